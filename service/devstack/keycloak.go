@@ -1,0 +1,93 @@
+package devstack
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"path/filepath"
+	"strconv"
+	"time"
+)
+
+// KeycloakVersion is the release that the stack runs unless told otherwise.
+const KeycloakVersion = "26.7.3"
+
+var keycloakChecksums = map[string]string{
+	"26.7.3": "77657f30b7e90d70f727712ce1c967f430fd6a5e9f458d32d8c6df0635345f47",
+	"26.5.6": "fa3dd5df90b9ac006712c2f0991be4e8a6cb30ac538e0439ce2f45fc40f4c692",
+}
+
+func keycloakHome(version string) string { return filepath.Join(cacheDir(), "keycloak-"+version) }
+
+// installKeycloak caches an unpacked distribution, already built for PostgreSQL.
+func (s *Servers) installKeycloak(ctx context.Context) error {
+	version := s.options.KeycloakVersion
+	checksum, known := keycloakChecksums[version]
+	if !known {
+		return fmt.Errorf("no checksum is recorded for Keycloak %s", version)
+	}
+	return install(ctx, keycloakHome(version), func(scratch, staged string) error {
+		err := Step(s.options.Progress, "Downloading Keycloak "+version+" (about 170 MB)", func() error {
+			archive, err := artifact{"org.keycloak:keycloak-quarkus-dist:" + version + ":tar.gz", checksum}.download(ctx, scratch)
+			if err != nil {
+				return err
+			}
+			return finish(command(ctx, "tar", "-xzf", archive, "-C", staged, "--strip-components=1"))
+		})
+		if err != nil {
+			return err
+		}
+		return Step(s.options.Progress, "Building Keycloak, once", func() error {
+			return finish(command(ctx, filepath.Join(staged, "bin", "kc.sh"), "build", "--db=postgres"))
+		})
+	})
+}
+
+// StartKeycloak starts Keycloak on loopback, with the themes of Options.ThemeDir.
+func (s *Servers) StartKeycloak(ctx context.Context) (err error) {
+	if _, err = s.CreateDatabase(ctx, "keycloak"); err != nil {
+		return err
+	}
+	javaOptions := "-Xms256m -Xmx2g"
+	if s.options.Hasty {
+		javaOptions += " -XX:TieredStopAtLevel=1"
+	}
+	args := []string{filepath.Join(keycloakHome(s.options.KeycloakVersion), "bin", "kc.sh"), "start", "--optimized",
+		"--cache=local", "--http-enabled=true", "--http-host=127.0.0.1", "--http-port=" + strconv.Itoa(s.options.KeycloakPort),
+		"--hostname=" + s.KeycloakURL, "--spi-theme--folder--dir=" + s.options.ThemeDir}
+	if s.options.LiveTheme {
+		args = append(args, "--spi-theme--cache-themes=false", "--spi-theme--cache-templates=false", "--spi-theme--static-max-age=-1")
+	}
+	s.Keycloak, err = Command{
+		Args: args,
+		Env: []string{
+			"JAVA_OPTS_KC_HEAP=" + javaOptions,
+			"KC_DB_URL=jdbc:postgresql://" + loopback(s.postgresPort) + "/keycloak", "KC_DB_USERNAME=coachid", "KC_DB_PASSWORD=" + s.postgresPassword,
+			"KC_BOOTSTRAP_ADMIN_USERNAME=" + s.AdminUsername, "KC_BOOTSTRAP_ADMIN_PASSWORD=" + s.AdminPassword,
+		},
+		LogFile: s.logFile("keycloak"), lease: s.lease,
+	}.Start()
+	if err != nil {
+		return err
+	}
+	return s.Keycloak.Await(ctx, Answers("http://"+loopback(s.options.KeycloakPort)+"/realms/master"))
+}
+
+// Answers returns a readiness check that wants status 200 from url.
+func Answers(url string) func(context.Context) error {
+	return func(ctx context.Context) error {
+		request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+		if err != nil {
+			return err
+		}
+		response, err := (&http.Client{Timeout: 10 * time.Second}).Do(request)
+		if err != nil {
+			return err
+		}
+		_ = response.Body.Close()
+		if response.StatusCode != http.StatusOK {
+			return fmt.Errorf("%s answers %s", url, response.Status)
+		}
+		return nil
+	}
+}

@@ -1,0 +1,54 @@
+package keycloak
+
+import (
+	"context"
+	"net/url"
+	"strconv"
+	"time"
+)
+
+// Event is a user event or an admin event; each leaves the other's fields empty.
+type Event struct {
+	ID string `json:"id"`
+	// Time is in epoch milliseconds.
+	Time  int64  `json:"time"`
+	Error string `json:"error"`
+
+	Type      string `json:"type"`
+	UserID    string `json:"userId"`
+	SessionID string `json:"sessionId"`
+	ClientID  string `json:"clientId"`
+	IPAddress string `json:"ipAddress"`
+	Details   struct {
+		// CodeID names the login in progress, and becomes its session's id.
+		CodeID         string `json:"code_id"`
+		Provider       string `json:"identity_provider"`
+		CredentialType string `json:"credential_type"`
+		Reason         string `json:"reason"`
+	} `json:"details"`
+
+	OperationType  string `json:"operationType"`
+	ResourcePath   string `json:"resourcePath"`
+	Representation string `json:"representation"`
+	AuthDetails    struct {
+		UserID string `json:"userId"`
+	} `json:"authDetails"`
+}
+
+// At returns when the event happened.
+func (e Event) At() time.Time { return time.UnixMilli(e.Time).UTC() }
+
+// UserEvents returns up to limit user events from a moment on, oldest first.
+func (c *Client) UserEvents(ctx context.Context, from time.Time, limit int) ([]Event, error) {
+	return c.events(ctx, "events", from, limit)
+}
+
+// AdminEvents is UserEvents for what was done through the admin API.
+func (c *Client) AdminEvents(ctx context.Context, from time.Time, limit int) ([]Event, error) {
+	return c.events(ctx, "admin-events", from, limit)
+}
+
+func (c *Client) events(ctx context.Context, stream string, from time.Time, limit int) ([]Event, error) {
+	query := url.Values{"direction": {"asc"}, "dateFrom": {strconv.FormatInt(from.UnixMilli(), 10)}, "max": {strconv.Itoa(limit)}}
+	return Get[[]Event](ctx, c, c.RealmPath(stream)+"?"+query.Encode())
+}

@@ -1,0 +1,42 @@
+package messages
+
+import (
+	"regexp"
+	"slices"
+	"testing"
+)
+
+func TestEveryTextExistsInEveryLanguageWithTheSameGaps(t *testing.T) {
+	gaps := func(text string) []string {
+		return slices.Compact(slices.Sorted(slices.Values(regexp.MustCompile(`\{\d\}`).FindAllString(text, -1))))
+	}
+	for _, one := range Languages {
+		for _, other := range Languages {
+			for key, text := range texts[one] {
+				if !other.Has(key) || !slices.Equal(gaps(text), gaps(texts[other][key])) {
+					t.Errorf("%s is %q in %s but %q in %s", key, text, one, texts[other][key], other)
+				}
+			}
+		}
+	}
+}
+
+func TestMatch(t *testing.T) {
+	for want, cases := range map[Language][][]string{
+		"pt": {{"pt-BR"}, {"pt_BR"}, {"sv pt"}, {"", "de, pt;q=0.8, en;q=0.5"}, {"sv", "PT"}},
+		"es": {{"es-419", "pt"}},
+		"en": {{}, {"sv"}, {"\x00;;"}, {"*"}},
+	} {
+		for _, preferences := range cases {
+			if got := Match(preferences...); got != want {
+				t.Errorf("Match(%q) = %s, want %s", preferences, got, want)
+			}
+		}
+	}
+}
+
+func TestAValueIsNotFilledInAgain(t *testing.T) {
+	if got := English.Text("{0} and {1}", "{1}", "b"); got != "{1} and b" {
+		t.Errorf("got %q", got)
+	}
+}
