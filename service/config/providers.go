@@ -29,6 +29,7 @@ type Telegram struct {
 // Apple is a Services ID with its signing key.
 type Apple struct {
 	ClientID       string `setting:"APPLE_CLIENT_ID" help:"Apple Services ID"`
+	AppID          string `setting:"APPLE_APP_ID" help:"bundle id of the primary App ID, to which Apple addresses its notifications"`
 	TeamID         string `setting:"APPLE_TEAM_ID" help:"Apple team id"`
 	KeyID          string `setting:"APPLE_KEY_ID" help:"id of the .p8 key"`
 	PrivateKeyFile string `setting:"APPLE_PRIVATE_KEY_FILE" help:"path of the .p8 key"`
