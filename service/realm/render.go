@@ -3,7 +3,11 @@
 package realm
 
 import (
+	"crypto/pbkdf2"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"regexp"
@@ -17,16 +21,17 @@ import (
 
 // Render returns the realm as JSON that Keycloak can import. It holds the secrets.
 func Render(settings *config.Settings) ([]byte, error) {
-	document, err := definition(settings)
+	document, err := Definition(settings)
 	if err != nil {
 		return nil, err
 	}
 	// --import-realm would expand a ${…} inside a secret; this spelling is the same JSON.
-	return []byte(strings.ReplaceAll(encode(document, "  "), "${", `$\u007b`) + "\n"), nil
+	return []byte(strings.ReplaceAll(encode(forImport(document), "  "), "${", `$\u007b`) + "\n"), nil
 }
 
-// definition is the realm in the form of Keycloak's exports.
-func definition(settings *config.Settings) (Object, error) {
+// Definition is the wanted realm in the form of Keycloak's exports, except that
+// the user profile is the object userProfile.
+func Definition(settings *config.Settings) (Object, error) {
 	text, err := expand(keycloakrealm.Template, variables(settings), requiredVariables(settings))
 	if err != nil {
 		return nil, err
@@ -49,7 +54,58 @@ func definition(settings *config.Settings) (Object, error) {
 	if issuer := settings.Providers.Google.SimulatorURL; issuer != "" {
 		simulateGoogle(document.Find("identityProviders", "alias", "google"), issuer)
 	}
-	return document, nil
+	if err := liftUserProfile(document); err != nil {
+		return nil, fmt.Errorf("the realm's user profile: %w", err)
+	}
+	if path := settings.Realm.Overlay; path != "" {
+		if document, err = withOverlay(document, path); err != nil {
+			return nil, fmt.Errorf("%sREALM_OVERLAY: %w", config.Prefix, err)
+		}
+	}
+	return document, addFingerprints(document, settings.Keycloak.Issuer())
+}
+
+// An export holds the user profile as JSON text inside a component.
+const (
+	profileComponent = "org.keycloak.userprofile.UserProfileProvider"
+	profileProvider  = "declarative-user-profile"
+	profileText      = "kc.user.profile.config"
+)
+
+func liftUserProfile(document Object) error {
+	text := document.Object("components").Find(profileComponent, "providerId", profileProvider).Object("config").List(profileText)[0]
+	var profile Object
+	err := json.Unmarshal([]byte(textOf(text)), &profile)
+	delete(document, "components")
+	document["userProfile"] = profile
+	return err
+}
+
+func forImport(document Object) Object {
+	component := Object{"providerId": profileProvider, "config": Object{profileText: List{document.Text("userProfile")}}}
+	return merge(document, Object{"userProfile": nil, "components": Object{profileComponent: List{component}}}).(Object)
+}
+
+// addFingerprints stores a hash beside each secret that the admin API hides, so
+// that a new secret shows as a difference. The hash is slow because an SMTP
+// password may be weak, and salted with the secret's place.
+func addFingerprints(document Object, issuer string) error {
+	add := func(holder Object, field, place string) error {
+		if holder == nil {
+			return nil
+		}
+		if holder[field+"Fingerprint"] = ""; holder.Text(field) == "" {
+			return nil
+		}
+		hash, err := pbkdf2.Key(sha256.New, holder.Text(field), []byte(issuer+" "+place), 100_000, 16)
+		holder[field+"Fingerprint"] = hex.EncodeToString(hash)
+		return err
+	}
+	err := add(document.Object("smtpServer"), "password", "smtp")
+	for _, broker := range document.Objects("identityProviders") {
+		err = errors.Join(err, add(broker.Object("config"), "clientSecret", "broker "+broker.Text("alias")))
+	}
+	return err
 }
 
 // simulateGoogle makes the broker a generic one: Keycloak's own for Google has fixed endpoints.

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 )
 
@@ -54,6 +56,8 @@ func cloneItems[V Value](items []V) List {
 	}
 	return copied
 }
+
+func sortedKeys(object Object) []string { return slices.Sorted(maps.Keys(object)) }
 
 // Object returns the object at key, or nil.
 func (o Object) Object(key string) Object {

@@ -59,7 +59,7 @@
   </main>
   <#if realm.internationalizationEnabled && locale.supported?size gt 1>
   <nav class="languages" aria-label="${msg('languages')}">
-    <#list locale.supported as language>
+    <#list locale.supported?sort_by("languageTag") as language>
     <a href="${language.url}" lang="${language.languageTag}"<#if language.languageTag == locale.currentLanguageTag> aria-current="true"</#if>>${properties["language." + language.languageTag]!language.label}</a>
     </#list>
   </nav>
