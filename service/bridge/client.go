@@ -1,0 +1,41 @@
+package bridge
+
+import (
+	"slices"
+	"time"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+	"github.com/zitadel/oidc/v3/pkg/op"
+)
+
+const clientID = "keycloak"
+
+// keycloakClient describes the bridge's one client to zitadel/oidc: confidential, and code flow only.
+type keycloakClient struct{ redirectURIs []string }
+
+func (c keycloakClient) RedirectURIs() []string { return c.redirectURIs }
+
+func (keycloakClient) ResponseTypes() []oidc.ResponseType {
+	return []oidc.ResponseType{oidc.ResponseTypeCode}
+}
+
+func (keycloakClient) GetID() string                        { return clientID }
+func (keycloakClient) GrantTypes() []oidc.GrantType         { return []oidc.GrantType{oidc.GrantTypeCode} }
+func (keycloakClient) ApplicationType() op.ApplicationType  { return op.ApplicationTypeWeb }
+func (keycloakClient) AuthMethod() oidc.AuthMethod          { return oidc.AuthMethodPost }
+func (keycloakClient) AccessTokenType() op.AccessTokenType  { return op.AccessTokenTypeBearer }
+func (keycloakClient) IDTokenLifetime() time.Duration       { return 5 * time.Minute }
+func (keycloakClient) ClockSkew() time.Duration             { return 0 }
+func (keycloakClient) DevMode() bool                        { return false }
+func (keycloakClient) IsScopeAllowed(string) bool           { return false }
+func (keycloakClient) IDTokenUserinfoClaimsAssertion() bool { return true }
+func (keycloakClient) PostLogoutRedirectURIs() []string     { return nil }
+func (keycloakClient) LoginURL(string) string               { return "" }
+
+func (keycloakClient) RestrictAdditionalIdTokenScopes() func([]string) []string {
+	return slices.Clone
+}
+
+func (keycloakClient) RestrictAdditionalAccessTokenScopes() func([]string) []string {
+	return slices.Clone
+}
