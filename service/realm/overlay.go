@@ -67,13 +67,17 @@ func overlayFaults(overlay Object) (faults []string) {
 		if slices.Contains(importOnly, field) {
 			faults = append(faults, field+" cannot be set in an overlay")
 		}
-		_, isList := overlay[field].(List)
 		lacksName := func(item Value) bool {
 			object, _ := item.(Object)
 			return slices.ContainsFunc(namedBy[field], func(key string) bool { return object.Text(key) == "" })
 		}
-		if keys := namedBy[field]; keys != nil && (!isList || slices.ContainsFunc(overlay.List(field), lacksName)) {
-			faults = append(faults, field+" must be a list whose items each have "+strings.Join(keys, " and "))
+		if keys := namedBy[field]; keys != nil && (len(overlay.List(field)) == 0 || slices.ContainsFunc(overlay.List(field), lacksName)) {
+			faults = append(faults, field+" must be a list of one or more items that each have "+strings.Join(keys, " and "))
+		}
+	}
+	for _, field := range []string{"attributes", "smtpServer", "userProfile"} {
+		if _, has := overlay[field]; has && overlay.Object(field) == nil {
+			faults = append(faults, field+" must be an object")
 		}
 	}
 	if _, has := overlay["roles"]; has && (len(overlay.Object("roles")) != 1 || !isKeyed(overlay.Object("roles").List("realm"))) {

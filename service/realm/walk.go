@@ -3,7 +3,6 @@ package realm
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -83,8 +82,9 @@ func (w *walk) convergeThing(ctx context.Context, k *kind, wanted Object, at pla
 		if err := w.create(ctx, k, wanted, at); err != nil || (k.keys == nil && k.children == nil) {
 			return nil, err
 		}
-		if live, err = find(); err != nil || live == nil {
-			return nil, errors.Join(fmt.Errorf("%s was not found after its creation", at.name), err)
+		// What Keycloak passed over is left to the next pass.
+		if live, err = find(); live == nil {
+			return nil, err
 		}
 	}
 	inside := place{at.name, maps.Clone(at.owners)}
