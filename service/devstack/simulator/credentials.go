@@ -13,6 +13,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 
 	"github.com/go-jose/go-jose/v4"
 )
@@ -32,7 +33,14 @@ type credentials struct {
 	appleKeyFile string
 }
 
+const appleKeyName = "AuthKey_" + appleKeyID + ".p8"
+
+// loading lets parallel tests share one folder, and so one slowly made RSA key.
+var loading sync.Mutex
+
 func loadCredentials(dir string) (*credentials, error) {
+	loading.Lock()
+	defer loading.Unlock()
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
@@ -43,25 +51,20 @@ func loadCredentials(dir string) (*credentials, error) {
 	file := filepath.Join(dir, "simulators.json")
 	text, err := os.ReadFile(filepath.Clean(file))
 	if errors.Is(err, fs.ErrNotExist) {
-		if text, err = newCredentials(); err == nil {
-			err = os.WriteFile(file, text, 0o600)
-		}
+		text, err = createCredentials(file)
 	}
 	if err != nil {
 		return nil, err
 	}
-	loaded := &credentials{appleKeyFile: filepath.Join(dir, "AuthKey_"+appleKeyID+".p8")}
+	loaded := &credentials{appleKeyFile: filepath.Join(dir, appleKeyName)}
 	if err := json.Unmarshal(text, loaded); err != nil {
 		return nil, fmt.Errorf("%s is damaged; delete it to get new credentials: %w", file, err)
 	}
-	der, err := x509.MarshalPKCS8PrivateKey(loaded.AppleKey.Key)
-	if err != nil {
-		return nil, err
-	}
-	return loaded, os.WriteFile(loaded.appleKeyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), 0o600)
+	return loaded, nil
 }
 
-func newCredentials() ([]byte, error) {
+// createCredentials writes the file, and Apple's .p8 key beside it.
+func createCredentials(file string) ([]byte, error) {
 	signingKey, err := rsa.GenerateKey(rand.Reader, 2048)
 	if err != nil {
 		return nil, err
@@ -70,7 +73,11 @@ func newCredentials() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return json.Marshal(credentials{
+	p8 := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(appleKey))})
+	if err := os.WriteFile(filepath.Join(filepath.Dir(file), appleKeyName), p8, 0o600); err != nil {
+		return nil, err
+	}
+	text := must(json.Marshal(credentials{
 		BridgeSecret: rand.Text() + rand.Text(),
 		GoogleSecret: rand.Text(),
 		// The plus changes under percent-encoding, which Telegram does not undo.
@@ -79,6 +86,7 @@ func newCredentials() ([]byte, error) {
 		WhatsAppSecret:      rand.Text(),
 		WhatsAppVerifyToken: rand.Text(),
 		SigningKey:          jose.JSONWebKey{Key: signingKey, KeyID: rand.Text()[:10], Algorithm: string(jose.RS256), Use: "sig"},
-		AppleKey:            jose.JSONWebKey{Key: appleKey},
-	})
+		AppleKey:            jose.JSONWebKey{Key: &appleKey.PublicKey},
+	}))
+	return text, os.WriteFile(file, text, 0o600)
 }

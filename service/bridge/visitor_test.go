@@ -1,0 +1,189 @@
+package bridge_test
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"html"
+	"io"
+	"net/http"
+	"net/http/cookiejar"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"github.com/coreos/go-oidc/v3/oidc"
+
+	"coachid/service/devstack/simulator"
+	"coachid/service/messages"
+)
+
+// visitor is one browser. It follows redirects until one leads back to Keycloak.
+type visitor struct {
+	*rig
+	client  *http.Client
+	address string
+}
+
+func (r *rig) visitor() *visitor {
+	return &visitor{rig: r, address: "192.0.2.1", client: &http.Client{Jar: must(cookiejar.New(nil)), CheckRedirect: stopAt(keycloakURL)}}
+}
+
+func stopAt(part string) func(*http.Request, []*http.Request) error {
+	return func(next *http.Request, _ []*http.Request) error {
+		if strings.Contains(next.URL.String(), part) {
+			return http.ErrUseLastResponse
+		}
+		return nil
+	}
+}
+
+// screen is where a request ended.
+type screen struct {
+	*visitor
+	url    *url.URL
+	status int
+	header http.Header
+	body   string
+}
+
+func (v *visitor) send(method, address, body string, header ...string) screen {
+	request := must(http.NewRequestWithContext(v.t.Context(), method, address, strings.NewReader(body)))
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	request.Header.Set("X-Forwarded-For", v.address)
+	for i := 0; i < len(header); i += 2 {
+		request.Header.Set(header[i], header[i+1])
+	}
+	response, err := v.client.Do(request)
+	if err != nil {
+		panic(err)
+	}
+	defer func() { _ = response.Body.Close() }()
+	return screen{v, response.Request.URL, response.StatusCode, response.Header, string(must(io.ReadAll(response.Body)))}
+}
+
+func (v *visitor) get(address string) screen { return v.send(http.MethodGet, address, "") }
+
+// with sets name, value pairs.
+func with(values url.Values, pairs []string) string {
+	for i := 0; i < len(pairs); i += 2 {
+		values.Set(pairs[i], pairs[i+1])
+	}
+	return values.Encode()
+}
+
+var verifier = strings.Repeat("v", 43)
+
+func redirectURI(provider string) string {
+	return keycloakURL + "/realms/coachme/broker/" + provider + "/endpoint"
+}
+
+// authorize sends Keycloak's authorization request, with some parameters changed.
+func (v *visitor) authorize(provider string, changes ...string) screen {
+	challenge := sha256.Sum256([]byte(verifier))
+	return v.get(v.rig.url + "/bridge/authorize?" + with(url.Values{
+		"provider": {provider}, "client_id": {"keycloak"}, "redirect_uri": {redirectURI(provider)}, "response_type": {"code"},
+		"scope": {"openid"}, "state": {"the state"}, "nonce": {"the nonce"},
+		"code_challenge": {base64.RawURLEncoding.EncodeToString(challenge[:])}, "code_challenge_method": {"S256"},
+	}, changes))
+}
+
+var (
+	formPattern   = regexp.MustCompile(`(?s)<form[^>]*action="([^"]*)".*?</form>`)
+	hiddenPattern = regexp.MustCompile(`type="hidden" name="([^"]*)" value="([^"]*)"`)
+)
+
+// press submits the form that holds the element with this id.
+func (s screen) press(id string, fields ...string) screen {
+	s.t.Helper()
+	for _, form := range formPattern.FindAllStringSubmatch(s.body, -1) {
+		if strings.Contains(form[0], `id="`+id+`"`) {
+			values := url.Values{}
+			for _, hidden := range hiddenPattern.FindAllStringSubmatch(form[0], -1) {
+				values.Set(hidden[1], html.UnescapeString(hidden[2]))
+			}
+			return s.send(http.MethodPost, must(s.url.Parse(html.UnescapeString(form[1]))).String(), with(values, fields))
+		}
+	}
+	s.t.Fatalf("no form holds %q on %s:\n%s", id, s.url, s.body)
+	return s
+}
+
+func (s screen) follow(id string) screen {
+	s.t.Helper()
+	link := regexp.MustCompile(`<a id="` + id + `"[^>]* href="([^"]*)"`).FindStringSubmatch(s.body)
+	if link == nil {
+		s.t.Fatalf("no link %q on %s:\n%s", id, s.url, s.body)
+	}
+	return s.get(must(s.url.Parse(html.UnescapeString(link[1]))).String())
+}
+
+// in is the same page in another browser.
+func (s screen) in(other *visitor) screen {
+	s.visitor = other
+	return s
+}
+
+// says reports whether the page has a message's English text, up to its first gap.
+func (s screen) says(key string) bool {
+	text, _, _ := strings.Cut(messages.English.Text("bridge."+key), "{")
+	return strings.Contains(html.UnescapeString(s.body), text)
+}
+
+func (s screen) want(status int, key string) screen {
+	s.t.Helper()
+	if s.status != status || !s.says(key) {
+		s.t.Fatalf("want %d and %s, got %d:\n%s", status, key, s.status, s.body)
+	}
+	return s
+}
+
+// answer is what the bridge sends back to Keycloak.
+func (s screen) answer() url.Values { return must(url.Parse(s.header.Get("Location"))).Query() }
+
+// redeem sends Keycloak's token request for this answer, with some parameters changed.
+func (s screen) redeem(changes ...string) screen {
+	back, _, _ := strings.Cut(s.header.Get("Location"), "?")
+	return s.send(http.MethodPost, s.rig.url+"/bridge/token", with(url.Values{
+		"grant_type": {"authorization_code"}, "code": {s.answer().Get("code")}, "redirect_uri": {back}, "code_verifier": {verifier},
+		"client_id": {"keycloak"}, "client_secret": {s.values["COACHID_BRIDGE_CLIENT_SECRET"]},
+	}, changes))
+}
+
+// claims redeems the answer, and checks the ID token with another library.
+func (s screen) claims() (claims map[string]any) {
+	s.t.Helper()
+	if s.answer().Get("state") != "the state" || !s.answer().Has("code") {
+		s.t.Fatalf("the login did not finish: %d %s\n%s", s.status, s.header.Get("Location"), s.body)
+	}
+	var tokens map[string]any
+	check(s.t, json.Unmarshal([]byte(s.redeem().body), &tokens))
+	text, _ := tokens["id_token"].(string)
+	token := must(must(oidc.NewProvider(s.t.Context(), s.rig.url+"/bridge")).Verifier(&oidc.Config{ClientID: "keycloak"}).Verify(s.t.Context(), text))
+	if token.Nonce != "the nonce" {
+		s.t.Errorf("the nonce is %q", token.Nonce)
+	}
+	check(s.t, token.Claims(&claims))
+	return claims
+}
+
+// atApple signs in on Apple's form, and stops at the page that posts back.
+func (s screen) atApple(subject string, scenario simulator.Scenario) screen {
+	s.t.Helper()
+	return s.press("sign-in", "subject", subject, "name", "Given Family", "email", subject+"@example.com", "scenario", string(scenario))
+}
+
+func (r *rig) appleLogin(subject string, scenario simulator.Scenario) screen {
+	r.t.Helper()
+	return r.visitor().authorize("apple").atApple(subject, scenario).press("post-back")
+}
+
+func (v *visitor) askCode(phone string) screen {
+	v.t.Helper()
+	return v.authorize("whatsapp").press("send", "phone", phone)
+}
+
+func (r *rig) whatsAppLogin(phone string) screen {
+	r.t.Helper()
+	return r.visitor().askCode(phone).press("verify", "code", r.lastCode(phone))
+}
