@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
-	"net/url"
 	"os"
 	"strings"
 	"sync"
@@ -87,15 +86,10 @@ func newDatabase(t *testing.T) *postgres.DB {
 		t.Fatal(err)
 	}
 	ctx, name := context.Background(), "bridge_"+strings.ToLower(rand.Text())
-	server := must(postgres.Open(ctx, access.PostgresURL, 1))
-	check(t, server.With(ctx).Exec("CREATE DATABASE "+name).Error)
-	address := must(url.Parse(access.PostgresURL))
-	address.Path = name
-	db := must(postgres.Open(ctx, address.String(), 8))
+	db := must(postgres.Open(ctx, must(access.CreateDatabase(ctx, name)), 8))
 	t.Cleanup(func() {
 		db.Close()
-		check(t, server.With(ctx).Exec("DROP DATABASE "+name+" WITH (FORCE)").Error)
-		server.Close()
+		check(t, access.DropDatabase(ctx, name))
 	})
 	must(db.Migrate(ctx))
 	return db

@@ -22,7 +22,7 @@ func serveGoogle(mux *http.ServeMux, options Options, credentials *credentials) 
 		name: "Google", issuer: options.BaseURL + "/google", key: credentials.SigningKey,
 		clientID: googleClientID, redirectURI: options.KeycloakIssuer + "/broker/google/endpoint",
 		scopes: []string{"openid", "profile", "email"}, contact: "email",
-		scenarios: scenariosWith(WrongNonce, UnverifiedEmail), checkRequest: checkCodeFlow,
+		scenarios: scenariosWith(WrongNonce, UnverifiedEmail), checkRequest: checkGoogleRequest,
 	}}
 	g.answer = g.redirect
 	mux.HandleFunc("GET /google/{$}", g.home)
@@ -30,6 +30,16 @@ func serveGoogle(mux *http.ServeMux, options Options, credentials *credentials) 
 	mux.HandleFunc("POST /google/token", g.token)
 	mux.HandleFunc("GET /google/userinfo", g.userinfo)
 	mux.HandleFunc("GET /google/certs", g.keys)
+}
+
+// checkGoogleRequest takes only the prompts that Google documents, so not login or create.
+func checkGoogleRequest(r *http.Request) string {
+	for prompt := range strings.FieldsSeq(r.URL.Query().Get("prompt")) {
+		if prompt != "none" && prompt != "consent" && prompt != "select_account" {
+			return "invalid_request: prompt must be none, consent or select_account."
+		}
+	}
+	return checkCodeFlow(r)
 }
 
 func (g *google) token(w http.ResponseWriter, r *http.Request) {
