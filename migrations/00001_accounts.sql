@@ -62,6 +62,7 @@ CREATE TABLE coach_profiles (
 CREATE TABLE coach_workspaces (
     id            uuid PRIMARY KEY DEFAULT gen_random_uuid(),
     owner_id      uuid NOT NULL REFERENCES users,
+    created_by    uuid REFERENCES users,
     name          text NOT NULL CHECK (char_length(name) BETWEEN 1 AND 100),
     slug          slug NOT NULL UNIQUE,
     status        text NOT NULL DEFAULT 'ACTIVE' CHECK (status IN ('ACTIVE', 'SUSPENDED', 'ARCHIVED')),
@@ -260,11 +261,9 @@ CREATE TABLE reconciliations (
 CREATE INDEX ON reconciliations (created_at, id);
 
 CREATE TABLE reconciler_state (
-    issuer      text PRIMARY KEY,
+    issuer       text PRIMARY KEY,
     -- An operator has run --adopt or --force.
-    confirmed   boolean NOT NULL DEFAULT false,
-    -- The last sweep stopped before a mass removal.
-    halted      boolean NOT NULL DEFAULT false,
-    walk_offset integer NOT NULL DEFAULT 0,
+    confirmed    boolean NOT NULL DEFAULT false,
+    walk_offset  integer NOT NULL DEFAULT 0,
     last_cron_at timestamptz
 );

@@ -107,7 +107,7 @@ type Caller struct {
 	Roles Roles
 	// Workspace is the active one or the one asked about, and nil if there is none.
 	Workspace *Membership
-	// IsAssistant is true of anyone with a membership above CLIENT.
+	// IsAssistant is true of anyone with an ADMIN or MEMBER membership.
 	IsAssistant bool
 	// SessionID names the app session, and is empty until there is one.
 	SessionID  string

@@ -4,6 +4,7 @@ import (
 	_ "embed"
 	"errors"
 	"strings"
+	"time"
 
 	"golang.org/x/text/language"
 )
@@ -47,4 +48,19 @@ func Locale(text string) (string, error) {
 		}
 	}
 	return "", errors.New("must be a language tag, such as en-US")
+}
+
+// Moment reads an RFC 3339 time, or a date whose midnight in UTC is moved on by intoDay.
+func Moment(text string, intoDay time.Duration) (time.Time, error) {
+	// A query string turns an offset's plus into a space.
+	text = strings.ReplaceAll(strings.ToUpper(Trim(text)), " ", "+")
+	at, err := time.Parse(time.RFC3339, text)
+	if err != nil {
+		at, err = time.Parse(time.DateOnly, text)
+		at = at.Add(intoDay)
+	}
+	if at = at.UTC(); err != nil || at.Year() < 1 || at.Year() > 9999 {
+		return time.Time{}, errors.New("must be a date such as 2030-01-31, or an RFC 3339 time")
+	}
+	return at, nil
 }

@@ -5,6 +5,9 @@ import (
 	"net/url"
 	"strconv"
 	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
 )
 
 // Event is a user event or an admin event; each leaves the other's fields empty.
@@ -51,4 +54,20 @@ func (c *Client) AdminEvents(ctx context.Context, from time.Time, limit int) ([]
 func (c *Client) events(ctx context.Context, stream string, from time.Time, limit int) ([]Event, error) {
 	query := url.Values{"direction": {"asc"}, "dateFrom": {strconv.FormatInt(from.UnixMilli(), 10)}, "max": {strconv.Itoa(limit)}}
 	return Get[[]Event](ctx, c, c.RealmPath(stream)+"?"+query.Encode())
+}
+
+// OwnUserID returns the Keycloak user as whom this client acts, which tells its admin events from others'.
+func (c *Client) OwnUserID(ctx context.Context) (id string, err error) {
+	err = c.call(ctx, c.Timeout, func(_ context.Context, token string) error {
+		parsed, err := jwt.ParseSigned(token, []jose.SignatureAlgorithm{jose.RS256, jose.ES256, jose.PS256})
+		if err != nil {
+			return err
+		}
+		// The token is our own, straight from Keycloak.
+		var claims jwt.Claims
+		err = parsed.UnsafeClaimsWithoutVerification(&claims)
+		id = claims.Subject
+		return err
+	})
+	return id, err
 }

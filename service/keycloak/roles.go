@@ -7,7 +7,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/Nerzal/gocloak/v13"
@@ -72,6 +71,7 @@ func (c *Client) mapRole(ctx context.Context, userID string, role identity.Role,
 
 // Group is a group that passes a role on to its members.
 type Group struct {
+	ID   string `json:"id"`
 	Path string `json:"path"`
 }
 
@@ -80,9 +80,21 @@ func (c *Client) RoleGroups(ctx context.Context, role identity.Role) ([]Group, e
 	return Get[[]Group](ctx, c, c.RealmPath("roles", string(role), "groups"))
 }
 
-// DefaultRoles returns the app roles that every user gets through the realm's default role.
-func (c *Client) DefaultRoles(ctx context.Context) (identity.Roles, error) {
-	return c.appRoles(ctx, "default-roles-"+strings.ToLower(c.realm), c.api.GetCompositeRealmRoles)
+// GroupMembers returns the ids of up to limit members of a group.
+func (c *Client) GroupMembers(ctx context.Context, groupID string, limit int) ([]string, error) {
+	return c.listIDs(ctx, c.RealmPath("groups", groupID, "members")+fmt.Sprint("?briefRepresentation=true&first=0&max=", limit))
+}
+
+// Composites returns, by name, the realm roles that include app roles.
+func (c *Client) Composites(ctx context.Context) (map[string]identity.Roles, error) {
+	roles, err := Get[[]gocloak.Role](ctx, c, c.RealmPath("roles"))
+	composites := map[string]identity.Roles{}
+	for _, role := range roles {
+		if name := gocloak.PString(role.Name); gocloak.PBool(role.Composite) && err == nil {
+			composites[name], err = c.appRoles(ctx, name, c.api.GetCompositeRealmRoles)
+		}
+	}
+	return composites, err
 }
 
 // CountUsers returns how many users the realm has.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -17,15 +16,16 @@ import (
 	driver "gorm.io/driver/postgres"
 	"gorm.io/gorm"
 	"gorm.io/gorm/logger"
+
+	"coachid/service/identity"
 )
 
 // DB is a pool of connections, opened as they are needed.
 type DB struct {
 	// Hot serves only the look-up behind each request, which so never queues behind slow work.
 	Hot *pgxpool.Pool
-	// Jobs inserts, lists and retries jobs. A Runner works them.
-	Jobs *river.Client[*sql.Tx]
 
+	jobs *river.Client[*sql.Tx]
 	pool *pgxpool.Pool
 	sql  *sql.DB
 	orm  *gorm.DB
@@ -66,7 +66,7 @@ func Open(ctx context.Context, url string, connections int) (*DB, error) {
 	if db.orm, err = gorm.Open(driver.New(driver.Config{Conn: db.sql}), options); err != nil {
 		return nil, err
 	}
-	db.Jobs, err = river.NewClient(riverdatabasesql.New(db.sql), &river.Config{MaxAttempts: maxAttempts})
+	db.jobs, err = river.NewClient(riverdatabasesql.New(db.sql), &river.Config{MaxAttempts: maxAttempts})
 	return db, err
 }
 
@@ -86,6 +86,7 @@ type Tx struct {
 	// Now is the clock, read once as the transaction began.
 	Now time.Time
 
+	raw       *sql.Tx
 	jobs      *river.Client[*sql.Tx]
 	committed []func()
 }
@@ -94,9 +95,9 @@ type Tx struct {
 // deadlock it runs work again, so work must keep no state from an earlier try.
 func (db *DB) Tx(ctx context.Context, work func(*Tx) error) (err error) {
 	for range 3 {
-		tx := &Tx{jobs: db.Jobs}
+		tx := &Tx{jobs: db.jobs}
 		err = db.With(ctx).Transaction(func(inner *gorm.DB) error {
-			tx.DB, tx.Now = inner, time.Now().UTC().Truncate(time.Microsecond)
+			tx.DB, tx.raw, tx.Now = inner, inner.Statement.ConnPool.(*sql.Tx), time.Now().UTC().Truncate(time.Microsecond)
 			return work(tx)
 		})
 		if err == nil {
@@ -119,11 +120,7 @@ func (tx *Tx) AfterCommit(action func()) { tx.committed = append(tx.committed, a
 
 // Enqueue adds a job that exists only if the transaction commits. Options may be nil.
 func (tx *Tx) Enqueue(job river.JobArgs, options *river.InsertOpts) error {
-	raw, isTx := tx.Statement.ConnPool.(*sql.Tx)
-	if !isTx {
-		return fmt.Errorf("job %s was enqueued outside a transaction", job.Kind())
-	}
-	_, err := tx.jobs.InsertTx(tx.Context(), raw, job, options)
+	_, err := tx.jobs.InsertTx(tx.Context(), tx.raw, job, options)
 	return err
 }
 
@@ -134,6 +131,18 @@ func One[Row any](query *gorm.DB) (*Row, error) {
 		return nil, err
 	}
 	return &rows[0], nil
+}
+
+// Find returns a query's first row, or NOT_FOUND with the given detail.
+func Find[Row any](query *gorm.DB, missing string) (row Row, err error) {
+	found, err := One[Row](query)
+	if err != nil {
+		return row, err
+	}
+	if found == nil {
+		return row, identity.Refuse(identity.NotFound, missing)
+	}
+	return *found, nil
 }
 
 // All returns a query's rows. The slice is never nil.
@@ -151,6 +160,12 @@ func Value[T any](query *gorm.DB) (T, error) {
 	var value T
 	err := query.Scan(&value).Error
 	return value, err
+}
+
+// ID turns text that is no UUID into NULL, which matches no row.
+func ID(text string) *string {
+	id, _ := identity.ID(text)
+	return Nullable(id)
 }
 
 // Nullable turns "" into NULL.

@@ -17,7 +17,6 @@ const (
 	SessionQueue = "sessions"
 	RoleQueue    = "roles"
 	MailQueue    = "mail"
-	SweepQueue   = "sweeps"
 )
 
 const (
@@ -37,7 +36,7 @@ type Runner struct {
 // NewRunner returns a runner with the standing queues and no handlers.
 func (db *DB) NewRunner(log *slog.Logger) *Runner {
 	runner := &Runner{db: db, log: log, workers: river.NewWorkers(), queues: map[string]river.QueueConfig{}}
-	for name, workers := range map[string]int{river.QueueDefault: 3, SessionQueue: 4, RoleQueue: 4, MailQueue: 2, SweepQueue: 1} {
+	for name, workers := range map[string]int{river.QueueDefault: 3, SessionQueue: 4, RoleQueue: 4, MailQueue: 2} {
 		runner.AddQueue(name, workers)
 	}
 	return runner
@@ -51,8 +50,6 @@ func (r *Runner) AddQueue(name string, workers int) {
 // Handler works one kind of job. Work must be safe to repeat.
 type Handler[Job river.JobArgs] struct {
 	Work func(context.Context, Job) error
-	// Limit is the longest that one attempt may take; 30 seconds when zero.
-	Limit time.Duration
 	// Backoff is the wait after a failed attempt; when nil it doubles from a second to an hour.
 	Backoff func(attempt int) time.Duration
 }
@@ -79,8 +76,6 @@ func (w *worker[Job]) Work(ctx context.Context, job *river.Job[Job]) error {
 	}
 	return err
 }
-
-func (w *worker[Job]) Timeout(*river.Job[Job]) time.Duration { return w.handler.Limit }
 
 func (w *worker[Job]) NextRetry(job *river.Job[Job]) time.Time {
 	if w.handler.Backoff != nil {

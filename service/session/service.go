@@ -1,0 +1,70 @@
+// Package session knows who is calling and whether their session still lives.
+// It ends sessions, and runs the cookie flow.
+package session
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+
+	"coachid/service/feature"
+	"coachid/service/postgres"
+	"coachid/service/token"
+)
+
+// The realm's limits on a session.
+const (
+	MaxAge  = 30 * 24 * time.Hour
+	maxIdle = 7 * 24 * time.Hour
+)
+
+// Service is the sessions of one realm.
+type Service struct {
+	feature.Base
+	tokens    *token.Verifier
+	http      *http.Client
+	lookups   batcher
+	refreshes singleflight.Group
+}
+
+// New returns the service. The HTTP client is for Keycloak's token endpoint.
+func New(base feature.Base, tokens *token.Verifier, client *http.Client) *Service {
+	service := &Service{Base: base, tokens: tokens, http: client}
+	service.lookups.run = service.lookUp
+	return service
+}
+
+// AddJobs makes the runner end Keycloak's sessions and assess logins.
+func (s *Service) AddJobs(runner *postgres.Runner) {
+	postgres.Handle(runner, postgres.Handler[keycloakEnding]{Work: s.endInKeycloak})
+	postgres.Handle(runner, postgres.Handler[assessment]{Work: s.assess})
+	postgres.Handle(runner, postgres.Handler[warning]{Work: s.warn})
+}
+
+// Prune removes dead rows. An ending is kept until no token of its session can exist.
+func (s *Service) Prune(ctx context.Context) error {
+	now := time.Now()
+	beyondAnySession := now.Add(-MaxAge - 24*time.Hour)
+	for statement, before := range map[string]time.Time{
+		"DELETE FROM app_sessions WHERE revoked_at < ?":     now.Add(-24 * time.Hour),
+		"DELETE FROM app_sessions WHERE created_at < ?":     beyondAnySession,
+		"DELETE FROM ended_sessions WHERE ended_at < ?":     beyondAnySession,
+		"DELETE FROM session_cutoffs WHERE created_at < ?":  beyondAnySession,
+		"DELETE FROM browser_sessions WHERE expires_at < ?": now,
+		"DELETE FROM login_traits WHERE last_seen_at < ?":   now.AddDate(-1, 0, 0),
+	} {
+		if err := s.DB.With(ctx).Exec(statement, before).Error; err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Forget removes all that is known of an erased user's sessions, but for their endings.
+func (s *Service) Forget(tx *postgres.Tx, userID, subject string) error {
+	return tx.Exec(`
+		WITH sessions AS (DELETE FROM app_sessions WHERE user_id = ?), traits AS (DELETE FROM login_traits WHERE user_id = ?)
+		DELETE FROM browser_sessions WHERE subject = ?`, userID, userID, subject).Error
+}
