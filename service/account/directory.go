@@ -21,10 +21,7 @@ type Search struct {
 	Role   string `query:"role" doc:"COACH, CLIENT, MODERATOR or ADMIN."`
 }
 
-var (
-	statuses     = []identity.Status{identity.Active, identity.Suspended, identity.PendingDeletion, identity.Deleted}
-	likeLiterals = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
-)
+var likeLiterals = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
 
 // searchText is the expression that the index users_search covers.
 const searchText = "(display_name || ' ' || coalesce(email, '') || ' ' || coalesce(phone, ''))"
@@ -34,7 +31,7 @@ func (s *Service) Search(ctx context.Context, search Search, page postgres.PageR
 	var faults identity.Faults
 	faults.Check("q", &search.Query, identity.Line(254))
 	status := identity.Status(strings.ToUpper(identity.Trim(search.Status)))
-	if status != "" && !slices.Contains(statuses, status) {
+	if status != "" && !slices.Contains(identity.Statuses, status) {
 		faults.Add("status", errors.New("must be ACTIVE, SUSPENDED, PENDING_DELETION or DELETED"))
 	}
 	role, roleErr := identity.ParseRole(search.Role)

@@ -15,22 +15,19 @@ import (
 
 // StaffAction is something that staff do to a user, with nothing to say but a reason.
 type StaffAction struct {
-	// Name is the action's path under a user, in the API and in the console.
-	Name       string
-	Summary    string
-	Permission identity.Permission
-	Run        func(ctx context.Context, actor audit.Actor, userID string) (Account, error)
+	// Path is the action's place under a user, in the API and in the console.
+	Path, Name, Summary string
+	Permission          identity.Permission
+	Run                 func(*Service, context.Context, audit.Actor, string) (Account, error)
 }
 
 // StaffActions lists them all.
-func (s *Service) StaffActions() []StaffAction {
-	return []StaffAction{
-		{"suspend", "Suspend a user and end their sessions", identity.SuspendUsers, s.Suspend},
-		{"reinstate", "Lift a user's suspension", identity.SuspendUsers, s.Reinstate},
-		{"sessions/revoke", "End all of a user's sessions", identity.ManageUsers, s.RevokeSessions},
-		{"unlock", "Clear Keycloak's lockout after wrong passwords", identity.ManageUsers, s.Unlock},
-		{"release-phone", "Take a recycled phone number off a user", identity.ManageUsers, s.ReleasePhone},
-	}
+var StaffActions = []StaffAction{
+	{"suspend", "suspendUser", "Suspend a user and end their sessions", identity.SuspendUsers, (*Service).Suspend},
+	{"reinstate", "reinstateUser", "Lift a user's suspension", identity.SuspendUsers, (*Service).Reinstate},
+	{"sessions/revoke", "revokeUserSessions", "End all of a user's sessions", identity.ManageUsers, (*Service).RevokeSessions},
+	{"unlock", "unlockUser", "Clear Keycloak's lockout after wrong passwords", identity.ManageUsers, (*Service).Unlock},
+	{"release-phone", "releasePhone", "Take a recycled phone number off a user", identity.ManageUsers, (*Service).ReleasePhone},
 }
 
 // actOn is change on behalf of staff.

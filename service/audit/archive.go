@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"time"
@@ -17,7 +18,7 @@ const eventsPerFile = 10_000
 
 // Archive moves events past their retention into gzipped JSON Lines files, and
 // returns how many. Rows are removed only once their file is on disk.
-func (l *Log) Archive(ctx context.Context, settings config.Audit) (moved int, err error) {
+func (l *Log) Archive(ctx context.Context, settings config.Audit, progress func(string)) (moved int, err error) {
 	if err := os.MkdirAll(settings.ArchiveDir, 0o700); err != nil {
 		return 0, err
 	}
@@ -41,6 +42,7 @@ func (l *Log) Archive(ctx context.Context, settings config.Audit) (moved int, er
 				return err
 			}
 			moved += len(events)
+			progress(fmt.Sprint(moved, " rows archived"))
 		}
 	})
 	return moved, err

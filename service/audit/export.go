@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/csv"
 	"encoding/json"
+	"fmt"
 	"io"
 	"strings"
 	"time"
@@ -15,7 +16,7 @@ import (
 
 // Export writes every event that matches, newest first, as "jsonl" or "csv".
 // Bad arguments are refused before anything is written.
-func (l *Log) Export(ctx context.Context, out io.Writer, format string, filter Filter) error {
+func (l *Log) Export(ctx context.Context, out io.Writer, actor Actor, format string, filter Filter, progress func(string)) error {
 	buffered := bufio.NewWriter(out)
 	write := func(event Event) error { return json.NewEncoder(buffered).Encode(event) }
 	switch format {
@@ -28,10 +29,20 @@ func (l *Log) Export(ctx context.Context, out io.Writer, format string, filter F
 	default:
 		return identity.Invalid("format", "must be jsonl or csv")
 	}
-	if err := l.Each(ctx, filter, write); err != nil {
+	written := 0
+	err := l.Each(ctx, filter, func(event Event) error {
+		if written++; written%1000 == 0 {
+			progress(fmt.Sprint(written, " rows written"))
+		}
+		return write(event)
+	})
+	if err != nil {
 		return err
 	}
-	return buffered.Flush()
+	if err := buffered.Flush(); err != nil {
+		return err
+	}
+	return l.Note(ctx, Entry{Type: AuditExported, Actor: actor})
 }
 
 func (e Event) cells() []string {

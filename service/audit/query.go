@@ -2,6 +2,7 @@ package audit
 
 import (
 	"context"
+	"net/url"
 	"strings"
 	"time"
 
@@ -33,6 +34,11 @@ type Filter struct {
 	Type    string `query:"type" example:"USER_SUSPENDED"`
 	From    string `query:"from" doc:"A date or an RFC 3339 time, included."`
 	To      string `query:"to" doc:"A date, included, or an RFC 3339 time, excluded."`
+}
+
+// FilterFrom reads a filter from an address's query.
+func FilterFrom(query url.Values) Filter {
+	return Filter{UserID: query.Get("userId"), ActorID: query.Get("actorId"), Type: query.Get("type"), From: query.Get("from"), To: query.Get("to")}
 }
 
 func (l *Log) events(ctx context.Context) *gorm.DB {

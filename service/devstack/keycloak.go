@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// KeycloakVersion is the release that the stack runs unless told otherwise.
-const KeycloakVersion = "26.7.3"
+// keycloakVersion is the release that runs unless DEVSTACK_KEYCLOAK_VERSION names another.
+const keycloakVersion = "26.7.3"
 
 var keycloakChecksums = map[string]string{
 	"26.7.3": "77657f30b7e90d70f727712ce1c967f430fd6a5e9f458d32d8c6df0635345f47",
@@ -21,7 +21,7 @@ func keycloakHome(version string) string { return filepath.Join(cacheDir(), "key
 
 // installKeycloak caches an unpacked distribution, already built for PostgreSQL.
 func (s *Servers) installKeycloak(ctx context.Context) error {
-	version := s.options.KeycloakVersion
+	version := s.options.keycloakVersion
 	checksum, known := keycloakChecksums[version]
 	if !known {
 		return fmt.Errorf("no checksum is recorded for Keycloak %s", version)
@@ -52,7 +52,7 @@ func (s *Servers) StartKeycloak(ctx context.Context) (err error) {
 	if s.options.Hasty {
 		javaOptions += " -XX:TieredStopAtLevel=1"
 	}
-	args := []string{filepath.Join(keycloakHome(s.options.KeycloakVersion), "bin", "kc.sh"), "start", "--optimized",
+	args := []string{filepath.Join(keycloakHome(s.options.keycloakVersion), "bin", "kc.sh"), "start", "--optimized",
 		"--cache=local", "--http-enabled=true", "--http-host=127.0.0.1", "--http-port=" + strconv.Itoa(s.options.KeycloakPort),
 		"--hostname=" + s.KeycloakURL, "--spi-theme--folder--dir=" + s.options.ThemeDir}
 	if s.options.LiveTheme {

@@ -17,7 +17,7 @@ import (
 var javaVersion = regexp.MustCompile(`version "(\d+)`)
 
 // missingTools says how to install each tool that this start needs and lacks.
-func missingTools(ctx context.Context, keycloakVersion string) (faults []string) {
+func missingTools(ctx context.Context, version string) (faults []string) {
 	java := "java"
 	if home := os.Getenv("JAVA_HOME"); home != "" {
 		java = filepath.Join(home, "bin", "java")
@@ -31,7 +31,7 @@ func missingTools(ctx context.Context, keycloakVersion string) (faults []string)
 		faults = append(faults, "Java 17 or later is missing: apt-get install default-jre-headless, or brew install openjdk")
 	}
 	needsPostgres := installedPostgres() == "" && !exists(cachedPostgres())
-	if _, err := exec.LookPath("mvn"); err != nil && (needsPostgres || !exists(keycloakHome(keycloakVersion))) {
+	if _, err := exec.LookPath("mvn"); err != nil && (needsPostgres || !exists(keycloakHome(version))) {
 		faults = append(faults, "Maven (mvn), which downloads the servers, is missing: apt-get install maven, or brew install maven")
 	}
 	return faults
@@ -73,7 +73,7 @@ func portIsBusy(ctx context.Context, port int) bool {
 }
 
 func preflight(ctx context.Context, options Options) error {
-	faults := missingTools(ctx, options.KeycloakVersion)
+	faults := missingTools(ctx, options.keycloakVersion)
 	for _, port := range options.ReservedPorts {
 		if portIsBusy(ctx, port) {
 			faults = append(faults, fmt.Sprintf("port %d is in use: stop the program that holds it (lsof -i :%d names it)", port, port))

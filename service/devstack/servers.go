@@ -5,6 +5,7 @@ package devstack
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -18,8 +19,7 @@ type Options struct {
 	Dir      string
 	ThemeDir string
 	// KeycloakPort is a free one when zero.
-	KeycloakPort    int
-	KeycloakVersion string
+	KeycloakPort int
 	// ReservedPorts must be free, or nothing starts.
 	ReservedPorts []int
 	// Hasty trades durability and peak speed for a quick start.
@@ -27,6 +27,8 @@ type Options struct {
 	// LiveTheme makes Keycloak read the theme's files at each request.
 	LiveTheme bool
 	Progress  io.Writer
+
+	keycloakVersion string
 }
 
 // Access is what a program needs to use a running stack.
@@ -73,7 +75,7 @@ type Servers struct {
 
 // Start fetches what is missing and starts both servers.
 func Start(ctx context.Context, options Options) (*Servers, error) {
-	options.KeycloakVersion = cmp.Or(options.KeycloakVersion, KeycloakVersion)
+	options.keycloakVersion = cmp.Or(os.Getenv("DEVSTACK_KEYCLOAK_VERSION"), keycloakVersion)
 	var dirErr, themeErr error
 	options.Dir, dirErr = filepath.Abs(options.Dir)
 	options.ThemeDir, themeErr = filepath.Abs(options.ThemeDir)
@@ -88,6 +90,16 @@ func Start(ctx context.Context, options Options) (*Servers, error) {
 		}
 	}
 	return servers, nil
+}
+
+// StartThrowaway is Start in a temporary folder, which Discard removes.
+func StartThrowaway(ctx context.Context, options Options) (*Servers, error) {
+	options.Dir = filepath.Join(os.TempDir(), "coachid-stack-"+rand.Text())
+	servers, err := Start(ctx, options)
+	if err != nil {
+		(&Servers{options: options}).Discard()
+	}
+	return servers, err
 }
 
 // claim makes this process the only user of the state folder.
@@ -138,7 +150,7 @@ func (s *Servers) launch(ctx context.Context) (err error) {
 	if err := Step(s.options.Progress, "Starting PostgreSQL", func() error { return s.StartPostgres(ctx) }); err != nil {
 		return err
 	}
-	return Step(s.options.Progress, "Starting Keycloak "+s.options.KeycloakVersion, func() error { return s.StartKeycloak(ctx) })
+	return Step(s.options.Progress, "Starting Keycloak "+s.options.keycloakVersion, func() error { return s.StartKeycloak(ctx) })
 }
 
 // Launch starts another server that belongs to the stack: the next Start waits for its end too.

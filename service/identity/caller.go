@@ -57,6 +57,9 @@ const (
 	Deleted         Status = "DELETED"
 )
 
+// Statuses is every status.
+var Statuses = []Status{Active, Suspended, PendingDeletion, Deleted}
+
 // User is a registered person.
 type User struct {
 	ID          string  `json:"id" format:"uuid"`

@@ -27,6 +27,7 @@ const (
 	Forbidden                Code = "FORBIDDEN"
 	CSRFFailed               Code = "CSRF_FAILED"
 	NotFound                 Code = "NOT_FOUND"
+	MethodNotAllowed         Code = "METHOD_NOT_ALLOWED"
 	AccountExists            Code = "ACCOUNT_EXISTS"
 	TermsOutdated            Code = "TERMS_OUTDATED"
 	Conflict                 Code = "CONFLICT"
@@ -47,6 +48,8 @@ func (c Code) Status() int {
 		return http.StatusForbidden
 	case NotFound:
 		return http.StatusNotFound
+	case MethodNotAllowed:
+		return http.StatusMethodNotAllowed
 	case AccountExists, TermsOutdated, Conflict:
 		return http.StatusConflict
 	case PayloadTooLarge:

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/Nerzal/gocloak/v13"
@@ -95,6 +96,11 @@ func (c *Client) Composites(ctx context.Context) (map[string]identity.Roles, err
 		}
 	}
 	return composites, err
+}
+
+// DefaultRoles returns the app roles that every user gets through the realm's default role.
+func (c *Client) DefaultRoles(ctx context.Context) (identity.Roles, error) {
+	return c.appRoles(ctx, "default-roles-"+strings.ToLower(c.realm), c.api.GetCompositeRealmRoles)
 }
 
 // CountUsers returns how many users the realm has.

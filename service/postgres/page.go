@@ -20,7 +20,7 @@ type PageRequest struct {
 }
 
 // Size returns how many items the page holds.
-func (r PageRequest) Size() int { return min(cmp.Or(r.Limit, 50), 200) }
+func (r PageRequest) Size() int { return min(cmp.Or(max(r.Limit, 0), 50), 200) }
 
 // Page is part of a list, newest first.
 type Page[Item any] struct {

@@ -197,7 +197,11 @@ func (s *Service) Mirror(tx *postgres.Tx, subject string) error {
 }
 
 // MirrorNow does at once what Mirror has scheduled, for commands that run without a server.
-func (s *Service) MirrorNow(ctx context.Context, subject string) error {
+func (s *Service) MirrorNow(ctx context.Context, userID string) error {
+	subject, err := s.SubjectOf(s.DB.With(ctx), userID)
+	if err != nil {
+		return err
+	}
 	return s.mirror(ctx, mirroring{Subject: subject})
 }
 

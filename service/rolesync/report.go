@@ -92,6 +92,13 @@ func (s *Service) Report(ctx context.Context, id string) (*Report, error) {
 	return &stored.Report, err
 }
 
+// LastCompleted returns the latest sweep that ran to its end for real, or a zero report.
+func (s *Service) LastCompleted(ctx context.Context) (Report, error) {
+	stored, err := postgres.Value[storedReport](s.DB.With(ctx).Raw(
+		"SELECT report FROM reconciliations WHERE report ->> 'outcome' = ? AND report -> 'dryRun' IS NULL ORDER BY created_at DESC LIMIT 1", Completed))
+	return stored.Report, err
+}
+
 // Prune removes old reports.
 func (s *Service) Prune(ctx context.Context) error {
 	return s.DB.With(ctx).Exec("DELETE FROM reconciliations WHERE created_at < ?", time.Now().Add(-keepReports)).Error

@@ -46,7 +46,7 @@ func (s *Service) storeBrowser(ctx context.Context, tokens browserTokens) (strin
 		return "", err
 	}
 	return cookie, s.DB.With(ctx).Exec("INSERT INTO browser_sessions (cookie_hash, subject, sealed, expires_at) SELECT ?, ?, ?, ?",
-		secret.Digest(cookie), tokens.Claims.Subject, sealed, time.Now().Add(maxIdle)).Error
+		secret.Digest(cookie), tokens.Claims.Subject, sealed, time.Now().Add(MaxAge)).Error
 }
 
 func (s *Service) loadBrowser(db *gorm.DB, cookie, locking string) (tokens browserTokens, err error) {
@@ -77,9 +77,9 @@ func (s *Service) BrowserClaims(ctx context.Context, cookie string) (identity.Cl
 	return tokens.Claims, err
 }
 
-// ForgetBrowser makes a cookie worthless, as when a new login replaces it.
-func (s *Service) ForgetBrowser(ctx context.Context, cookie string) error {
-	return s.DB.With(ctx).Exec("DELETE FROM browser_sessions WHERE cookie_hash = ?", secret.Digest(cookie)).Error
+// RetireBrowser ends a cookie that a new login replaces, once other tabs' requests with it have arrived.
+func (s *Service) RetireBrowser(ctx context.Context, cookie string) error {
+	return s.DB.With(ctx).Exec("UPDATE browser_sessions SET expires_at = least(expires_at, now() + interval '10 seconds') WHERE cookie_hash = ?", secret.Digest(cookie)).Error
 }
 
 // KeepFresh renews a cookie's claims when they are about to expire, and returns those in force.
@@ -130,7 +130,7 @@ func (s *Service) redeem(ctx context.Context, tokens *browserTokens) error {
 		return grantError(err)
 	}
 	tokens.Refresh = renewed.RefreshToken
-	claims, err := s.tokens.Access(ctx, renewed.AccessToken)
+	claims, err := s.Tokens.Access(ctx, renewed.AccessToken)
 	if err != nil {
 		return identity.Outage("Keycloak", err)
 	}
@@ -146,6 +146,6 @@ func (s *Service) storeRefresh(tx *postgres.Tx, cookie string, tokens browserTok
 	if err != nil {
 		return err
 	}
-	return tx.Exec("UPDATE browser_sessions SET sealed = ?, refreshed_at = ?, expires_at = ? WHERE cookie_hash = ?",
-		sealed, tokens.refreshedAt, tx.Now.Add(maxIdle), secret.Digest(cookie)).Error
+	return tx.Exec("UPDATE browser_sessions SET sealed = ?, refreshed_at = ? WHERE cookie_hash = ?",
+		sealed, tokens.refreshedAt, secret.Digest(cookie)).Error
 }

@@ -72,11 +72,11 @@ func (s *Service) FinishLogin(ctx context.Context, attempt *Attempt, code string
 		return "", grantError(err)
 	}
 	idToken, _ := tokens.Extra("id_token").(string)
-	subject, err := s.tokens.ID(ctx, idToken, attempt.Nonce)
+	subject, err := s.Tokens.ID(ctx, idToken, attempt.Nonce)
 	if err != nil {
 		return "", err
 	}
-	claims, err := s.tokens.Access(ctx, tokens.AccessToken)
+	claims, err := s.Tokens.Access(ctx, tokens.AccessToken)
 	if err != nil {
 		return "", err
 	}

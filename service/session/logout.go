@@ -99,7 +99,7 @@ func (s *Service) repeatLogout(ctx context.Context, caller *identity.Caller, req
 
 // BackChannelLogout acts on Keycloak's word that a session has ended.
 func (s *Service) BackChannelLogout(ctx context.Context, logoutToken string) error {
-	logout, err := s.tokens.Logout(ctx, logoutToken)
+	logout, err := s.Tokens.Logout(ctx, logoutToken)
 	if identity.CodeOf(err) == identity.Unauthorized {
 		return identity.Invalid("logout_token", "must be a valid logout token of this realm")
 	} else if err != nil {

@@ -23,7 +23,8 @@ const (
 // Service is the sessions of one realm.
 type Service struct {
 	feature.Base
-	tokens    *token.Verifier
+	Tokens *token.Verifier
+
 	http      *http.Client
 	lookups   batcher
 	refreshes singleflight.Group
@@ -31,7 +32,7 @@ type Service struct {
 
 // New returns the service. The HTTP client is for Keycloak's token endpoint.
 func New(base feature.Base, tokens *token.Verifier, client *http.Client) *Service {
-	service := &Service{Base: base, tokens: tokens, http: client}
+	service := &Service{Base: base, Tokens: tokens, http: client}
 	service.lookups.run = service.lookUp
 	return service
 }

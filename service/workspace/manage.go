@@ -9,14 +9,14 @@ import (
 	"coachid/service/postgres"
 )
 
-// Edit changes the fields that are present.
-type Edit struct {
+// Rename changes the fields that are present.
+type Rename struct {
 	Name *string `json:"name,omitempty"`
 	Slug *string `json:"slug,omitempty"`
 }
 
 // Update renames a workspace.
-func (s *Service) Update(ctx context.Context, caller *identity.Caller, id string, edit Edit) (updated Workspace, err error) {
+func (s *Service) Update(ctx context.Context, caller *identity.Caller, id string, edit Rename) (updated Workspace, err error) {
 	var faults identity.Faults
 	faults.Check("name", edit.Name, identity.Name)
 	faults.Check("slug", edit.Slug, identity.Slug)

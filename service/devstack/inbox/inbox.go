@@ -6,6 +6,7 @@ import (
 	_ "embed"
 	"encoding/json"
 	"html/template"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -85,6 +86,11 @@ func (b *Inbox) Handler(rest http.Handler) http.Handler {
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(b.Messages())
 	})
+	for _, document := range []string{"/terms", "/privacy"} {
+		mux.HandleFunc("GET "+document, func(w http.ResponseWriter, _ *http.Request) {
+			_, _ = io.WriteString(w, "Your own documents go here: set COACHID_TERMS_URL and COACHID_PRIVACY_URL.\n")
+		})
+	}
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
 		messages := b.Messages()
 		slices.Reverse(messages)

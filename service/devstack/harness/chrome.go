@@ -1,0 +1,162 @@
+package harness
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/chromedp"
+)
+
+// oneChrome keeps parallel tests from running several browsers on a small machine.
+var oneChrome sync.Mutex
+
+// Chrome is a real, headless Chromium. Selectors are CSS.
+type Chrome struct {
+	// Ctx is for chromedp's own actions.
+	Ctx context.Context
+
+	t       testing.TB
+	env     *Env
+	profile string
+	close   func()
+}
+
+// NewChrome starts Chromium with an empty profile. A test has one at most: see Reset.
+func (e *Env) NewChrome(t testing.TB) *Chrome {
+	t.Helper()
+	oneChrome.Lock()
+	profile, err := os.MkdirTemp("", "coachid-chrome-")
+	chrome := &Chrome{t: t, env: e, profile: profile, close: func() {}}
+	t.Cleanup(func() {
+		chrome.close()
+		_ = os.RemoveAll(profile)
+		oneChrome.Unlock()
+	})
+	Must(t, err)
+	chrome.Reopen()
+	return chrome
+}
+
+// Reopen closes the browser and starts it again with the same profile.
+func (c *Chrome) Reopen() {
+	c.t.Helper()
+	c.close()
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.UserDataDir(c.profile), chromedp.WindowSize(1200, 900), chromedp.WSURLReadTimeout(patience),
+		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.Flag("lang", "en-US"),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"))
+	if os.Geteuid() == 0 {
+		options = append(options, chromedp.NoSandbox)
+	}
+	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, cancel := chromedp.NewContext(allocator)
+	c.Ctx, c.close = ctx, func() {
+		_ = chromedp.Cancel(ctx)
+		cancel()
+		stop()
+	}
+	if err := chromedp.Do(ctx); err != nil {
+		c.t.Fatalf("starting Chromium (apt-get install chromium): %v", err)
+	}
+}
+
+// Reset makes it another person's browser.
+func (c *Chrome) Reset() {
+	c.t.Helper()
+	_, err := chromedp.Call(c.Ctx, network.ClearBrowserCookies, cdp.Empty{})
+	Must(c.t, err)
+}
+
+// Do runs chromedp's actions.
+func (c *Chrome) Do(steps ...chromedp.Action[chromedp.Void]) {
+	c.t.Helper()
+	ctx, cancel := context.WithTimeout(c.Ctx, patience)
+	defer cancel()
+	if err := chromedp.Do(ctx, steps...); err != nil {
+		c.t.Fatalf("%v, on %s: %.600s", err, c.URL(), c.Text())
+	}
+}
+
+// Open goes to an address, or to a path of coachid's.
+func (c *Chrome) Open(address string) {
+	c.t.Helper()
+	if strings.HasPrefix(address, "/") {
+		address = c.env.URL + address
+	}
+	c.Do(chromedp.Navigate(address))
+}
+
+// Eval returns a JavaScript expression's value as text, or "" while a page is loading.
+func (c *Chrome) Eval(expression string) string {
+	ctx, cancel := context.WithTimeout(c.Ctx, patience)
+	defer cancel()
+	value, _ := chromedp.Run(ctx, chromedp.Evaluate[string](`document.readyState === "complete" ? String(`+expression+`) : ""`))
+	return value
+}
+
+// URL returns the page's address.
+func (c *Chrome) URL() string { return c.Eval("location.href") }
+
+// Text returns what a reader sees.
+func (c *Chrome) Text() string { return c.Eval("document.body.innerText") }
+
+func (c *Chrome) await(what, expression string) {
+	c.t.Helper()
+	err := poll(func() error {
+		if c.Eval(expression) != "true" {
+			return fmt.Errorf("no %q on %s: %.600s", what, c.URL(), c.Text())
+		}
+		return nil
+	})
+	Must(c.t, err)
+}
+
+// Shows waits until the page's text holds the phrase.
+func (c *Chrome) Shows(phrase string) {
+	c.t.Helper()
+	c.await(phrase, fmt.Sprintf("document.body.innerText.includes(%q)", phrase))
+}
+
+// Await waits until an element is visible.
+func (c *Chrome) Await(selector string) {
+	c.t.Helper()
+	c.await(selector, fmt.Sprintf("document.querySelector(%q)?.checkVisibility()", selector))
+}
+
+// Type replaces a field's text, key by key.
+func (c *Chrome) Type(selector, text string) {
+	c.t.Helper()
+	c.Await(selector)
+	c.Eval(fmt.Sprintf(`(field => { field.value = ""; field.focus() })(document.querySelector(%q))`, selector))
+	c.Do(chromedp.KeyEvent(text))
+}
+
+// Click clicks an element. Follow it with Shows or Await, which wait for the next page.
+func (c *Chrome) Click(selector string) {
+	c.t.Helper()
+	c.Await(selector)
+	c.Eval(fmt.Sprintf("document.querySelector(%q).click()", selector))
+}
+
+// Shot saves the page at a desktop's and a phone's width into the folder that
+// SCREENSHOTS names, if any. At either width, a page that scrolls sideways fails the test.
+func (c *Chrome) Shot(name string) {
+	c.t.Helper()
+	for _, width := range []int64{375, 1200} {
+		c.Do(chromedp.EmulateViewport(width, 760))
+		Equal(c.t, fmt.Sprint(name, " scrolls sideways at ", width), c.Eval("document.documentElement.scrollWidth > innerWidth"), "false")
+		if dir := os.Getenv("SCREENSHOTS"); dir != "" {
+			picture, err := chromedp.Run(c.Ctx, chromedp.FullScreenshot(100))
+			Must(c.t, err)
+			root, err := os.OpenRoot(dir)
+			Must(c.t, err)
+			Must(c.t, errors.Join(root.WriteFile(fmt.Sprintf("%s-%d.png", name, width), picture, 0o600), root.Close()))
+		}
+	}
+}

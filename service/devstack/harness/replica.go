@@ -1,0 +1,87 @@
+package harness
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync"
+	"testing"
+
+	"coachid/service/app"
+	"coachid/service/config"
+	"coachid/service/devstack"
+)
+
+// Replica is one coachid server, in the test's process.
+type Replica struct {
+	*app.Server
+	URL, MetricsURL string
+	// Stop shuts it down gracefully, and may be called again.
+	Stop func()
+
+	mutex sync.Mutex
+	log   bytes.Buffer
+}
+
+// startReplica serves on the listener, or on a free port if that is nil.
+func startReplica(ctx context.Context, variables devstack.Variables, public net.Listener) (*Replica, error) {
+	settings, err := config.Parse(variables, config.NeedServe)
+	if err != nil {
+		return nil, err
+	}
+	if public == nil {
+		if public, err = devstack.Listen(ctx, 0); err != nil {
+			return nil, err
+		}
+	}
+	metrics, err := devstack.Listen(ctx, 0)
+	if err != nil {
+		return nil, err
+	}
+	replica := &Replica{URL: fmt.Sprint("http://localhost:", devstack.PortOf(public)), MetricsURL: "http://" + metrics.Addr().String() + "/metrics"}
+	features, err := app.New(ctx, settings, slog.New(slog.NewJSONHandler(replica, nil)))
+	if err != nil {
+		return nil, err
+	}
+	if replica.Server, err = app.NewServer(ctx, features, "test"); err != nil {
+		return nil, err
+	}
+	running, cancel := context.WithCancel(ctx)
+	var done sync.WaitGroup
+	done.Go(func() {
+		if err := replica.Run(running, public, metrics); err != nil {
+			features.Log.Error("the replica failed", "error", err)
+		}
+		features.Close()
+	})
+	replica.Stop = func() {
+		cancel()
+		done.Wait()
+	}
+	return replica, nil
+}
+
+// AddReplica starts one more replica for this test, with some settings overridden. It may not be ready yet.
+func (e *Env) AddReplica(t testing.TB, overrides map[string]string) *Replica {
+	t.Helper()
+	replica, err := startReplica(context.Background(), e.With(overrides), nil)
+	Must(t, err)
+	t.Cleanup(replica.Stop)
+	return replica
+}
+
+// Write takes the replica's log.
+func (r *Replica) Write(line []byte) (int, error) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	return r.log.Write(line)
+}
+
+// Log returns all that the replica has logged.
+func (r *Replica) Log() string {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	return r.log.String()
+}

@@ -1,0 +1,49 @@
+package harness
+
+import (
+	"io"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"sync/atomic"
+)
+
+// Wire is Keycloak's internal address: a proxy on which a test can play faults.
+type Wire struct {
+	server *httptest.Server
+	fault  atomic.Pointer[Fault]
+}
+
+// Fault answers a request itself and returns true, or returns false to let it reach Keycloak.
+type Fault func(http.ResponseWriter, *http.Request) bool
+
+func newWire(keycloakURL string) *Wire {
+	target, _ := url.Parse(keycloakURL)
+	proxy := httputil.NewSingleHostReverseProxy(target)
+	proxy.ErrorLog = log.New(io.Discard, "", 0)
+	wire := &Wire{}
+	wire.Play(nil)
+	wire.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if fault := *wire.fault.Load(); fault == nil || !fault(w, r) {
+			proxy.ServeHTTP(w, r)
+		}
+	}))
+	return wire
+}
+
+// Play replaces the fault. Nil mends the wire.
+func (w *Wire) Play(fault Fault) { w.fault.Store(&fault) }
+
+// Cut answers 503 to every path that holds the text: "/" for all of Keycloak, "/admin/" for its admin API.
+func (w *Wire) Cut(text string) {
+	w.Play(func(reply http.ResponseWriter, r *http.Request) bool {
+		if !strings.Contains(r.URL.Path, text) {
+			return false
+		}
+		reply.WriteHeader(http.StatusServiceUnavailable)
+		return true
+	})
+}
