@@ -45,7 +45,7 @@ func rootCommand() *cobra.Command {
 	// Eighty settings would bury each command's own flags.
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{.InheritedFlags.FlagUsages | trimTrailingWhitespaces}}",
 		"      --config FILE, and a flag for each setting: see coachid --help", 1))
-	root.AddCommand(serveCommand(), migrateCommand(), reconcileCommand(), usersCommand(), auditCommand(), versionCommand())
+	root.AddCommand(serveCommand(), migrateCommand(), reconcileCommand(), usersCommand(), auditCommand(), realmCommand(), doctorCommand(), versionCommand())
 	return root
 }
 
