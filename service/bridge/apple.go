@@ -58,7 +58,7 @@ func (a *apple) authorizationURL(l *login) string {
 // with the ticket in that redirect, so the browser that finishes is both the one
 // that began the login and the one that Apple sent back.
 func (a *apple) callback(w http.ResponseWriter, r *http.Request) {
-	r.Body = http.MaxBytesReader(w, r.Body, maxBody)
+	r.Body = http.MaxBytesReader(w, r.Body, maxForm)
 	l, ticket := &login{ID: r.PostFormValue("state")}, rand.Text()
 	if err := a.park(r.Context(), l, ticket, r.PostForm); err != nil {
 		a.showError(w, r, nil, err)

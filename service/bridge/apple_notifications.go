@@ -45,7 +45,7 @@ func (a *apple) notification(w http.ResponseWriter, r *http.Request) {
 
 func (a *apple) readEvent(w http.ResponseWriter, r *http.Request) (event appleEvent, err error) {
 	var body struct{ Payload string }
-	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody)).Decode(&body) != nil {
+	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxForm)).Decode(&body) != nil {
 		return event, fmt.Errorf("%w: the body is not JSON", errAppleAnswer)
 	}
 	claims, err := a.api.verify(r.Context(), body.Payload, a.api.ClientID, cmp.Or(a.api.AppID, a.api.ClientID))

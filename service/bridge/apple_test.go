@@ -128,9 +128,9 @@ func TestAppleNotifications(t *testing.T) {
 	}
 
 	r.appleLogin("three", simulator.Normal).claims()
-	notify(simulator.Notification{Type: "account-deleted", Subject: "three"}, true, "apple three")
-	if n := r.count("bridge_apple_accounts"); n != 0 {
-		t.Errorf("%d rows are left", n)
+	r.visitor().get(r.simulatorURL+"/apple/").press("notify", "subject", "three", "type", "account-deleted")
+	if n, ended := r.count("bridge_apple_accounts"), r.takeEnded(); n != 0 || ended != "apple three" {
+		t.Errorf("a deletion from the simulator's page left %d rows and ended %q", n, ended)
 	}
 }
 

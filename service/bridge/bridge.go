@@ -107,8 +107,12 @@ func unseal[T any](keys *secret.Keys, purpose string, sealed []byte) (value T, e
 	return value, err
 }
 
-// maxBody bounds what is read from a provider.
-const maxBody = 1 << 20
+const (
+	// maxForm bounds what a browser may post.
+	maxForm = 64 << 10
+	// maxBody bounds what is read from a provider. Meta sends its webhooks in batches.
+	maxBody = 3 << 20
+)
 
 // providerClient follows no redirect, which would carry credentials elsewhere.
 var providerClient = &http.Client{

@@ -75,7 +75,7 @@ func (s *logins) begin(ctx context.Context, l *login, browser *http.Cookie) erro
 // step serves a page of an unfinished login, only to the browser that began it.
 func (s *logins) step(serve func(http.ResponseWriter, *http.Request, *login) error, providers ...string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		r.Body = http.MaxBytesReader(w, r.Body, maxBody)
+		r.Body = http.MaxBytesReader(w, r.Body, maxForm)
 		l, err := s.find(r, providers)
 		if err == nil {
 			err = serve(w, r, l)

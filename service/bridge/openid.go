@@ -37,7 +37,7 @@ func serveOpenID(mux *http.ServeMux, logins *logins, starts map[string]func(*log
 	endpoints := op.Endpoints{Authorization: op.NewEndpoint("authorize"), Token: op.NewEndpoint("token"), JwksURI: op.NewEndpoint("keys")}
 	handler := http.StripPrefix("/bridge", op.RegisterServer(server, endpoints, op.WithServerCORSOptions(nil)))
 	for _, route := range []string{"GET /bridge/authorize", "POST /bridge/token", "GET /bridge/keys", "GET /bridge" + oidc.DiscoveryEndpoint} {
-		mux.Handle(route, handler)
+		mux.Handle(route, http.MaxBytesHandler(handler, maxForm))
 	}
 }
 

@@ -42,12 +42,12 @@ func TestMain(m *testing.M) {
 // rig is two bridges on one real database, which serve requests in turn, and the simulators.
 type rig struct {
 	*simulator.Simulators
-	t       *testing.T
-	url     string
-	db      *postgres.DB
-	values  map[string]string
-	metrics *prometheus.Registry
-	turn    atomic.Int64
+	t                 *testing.T
+	url, simulatorURL string
+	db                *postgres.DB
+	values            map[string]string
+	metrics           *prometheus.Registry
+	turn              atomic.Int64
 
 	mu       sync.Mutex
 	replicas [2]*bridge.Bridge
@@ -63,9 +63,9 @@ func newRig(t *testing.T, settings ...string) *rig {
 	r := &rig{t: t, db: newDatabase(t), inbox: map[string][]string{}}
 	front, providers := httptest.NewServer(r), httptest.NewUnstartedServer(nil)
 	t.Cleanup(front.Close)
-	r.url = front.URL
+	r.url, r.simulatorURL = front.URL, "http://"+providers.Listener.Addr().String()
 	r.Simulators = must(simulator.New(simulator.Options{
-		BaseURL: "http://" + providers.Listener.Addr().String(), CoachidURL: r.url, StateDir: stateDir,
+		BaseURL: r.simulatorURL, CoachidURL: r.url, StateDir: stateDir,
 		Deliver: func(to, text string) { r.locked(func() { r.inbox[to] = append(r.inbox[to], text) }) },
 	}))
 	providers.Config.Handler = r.Simulators

@@ -195,7 +195,7 @@ func TestResendFirstShowsALateFailure(t *testing.T) {
 	r := newRig(t)
 	form := r.visitor().askCode(phone).follow("check-delivery").want(http.StatusOK, "code.noFailure")
 	r.age(time.Minute)
-	r.WhatsApp.Fail(phone, simulator.Failure{Code: 131026, Late: true})
+	r.visitor().get(r.simulatorURL+"/whatsapp/").press("fail", "phone", "+46 70 123 45 67", "error", "131026", "when", "late")
 	form.press("resend")
 	r.await("the webhook", func() bool { return r.count("bridge_whatsapp_codes WHERE failure = 131026") == 1 })
 	form.press("resend").want(http.StatusBadRequest, "send.unreachable").press("resend").press("verify", "code", r.lastCode(phone)).claims()
