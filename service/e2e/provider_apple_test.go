@@ -1,0 +1,58 @@
+package e2e
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+
+	h "coachid/service/devstack/harness"
+	"coachid/service/devstack/simulator"
+)
+
+func TestApplesNotificationsEndSessions(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	notify := func(account providerAccount, kind string) {
+		h.Must(t, env.Simulators.Apple.Notify(t.Context(), simulator.Notification{Type: kind, Subject: account.subject}))
+	}
+	awaitEnd := func(app *h.App) {
+		h.Eventually(t, "the session ends in Keycloak", func() bool {
+			return env.Admin(t, http.MethodGet, "/users/"+app.Claim("sub")+"/sessions", nil).Get("#") == "0"
+		})
+	}
+	account := newProviderAccount(t, env, "apple").playing(simulator.HideEmail)
+	app, userID := account.register()
+	h.Equal(t, "the email is a relay address", strings.HasSuffix(app.Get("auth/me").Get("user.email"), "@privaterelay.appleid.com"), true)
+	notify(account, "email-disabled")
+	app.Get("auth/me").Want(http.StatusOK)
+
+	for _, kind := range []string{"consent-revoked", "account-deleted"} {
+		app = account.app()
+		app.Get("auth/me").Want(http.StatusOK).Has("user.id", userID)
+		notify(account, kind)
+		app.Get("auth/me").Refused(http.StatusUnauthorized, "SESSION_REVOKED")
+		awaitEnd(app)
+	}
+
+	unregistered := newProviderAccount(t, env, "apple")
+	app = unregistered.app()
+	notify(unregistered, "consent-revoked")
+	awaitEnd(app)
+	notify(newProviderAccount(t, env, "apple"), "consent-revoked")
+}
+
+func TestErasingAnAccountRevokesApplesToken(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	account := newProviderAccount(t, env, "apple")
+	app, userID := account.register()
+	app.Do(http.MethodDelete, "users/me", nil)
+	h.Equal(t, "the consent during the wait", env.Simulators.Apple.HasConsent(account.subject), true)
+
+	env.Simulators.Apple.FailNextRevoke(account.subject)
+	env.Exec(t, "UPDATE users SET deletion_requested_at = deletion_requested_at - interval '31 days' WHERE id = ?", userID)
+	h.Must(t, env.Replicas[0].Accounts.ScheduleErasures(t.Context()))
+	env.AwaitRow(t, "users WHERE id = ? AND status = 'DELETED'", userID)
+	h.Equal(t, "the consent after the erasure", env.Simulators.Apple.HasConsent(account.subject), false)
+	h.Equal(t, "the tables that hold the subject", strings.Join(env.Tables(t, account.subject), ","), "")
+}
