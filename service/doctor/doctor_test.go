@@ -1,6 +1,7 @@
 package doctor_test
 
 import (
+	"crypto/rand"
 	"encoding/base64"
 	"fmt"
 	"net/http"
@@ -45,7 +46,7 @@ func testWithoutAdmin(t *testing.T, in *installation) {
 
 func testWrongSettings(t *testing.T, in *installation) {
 	report := in.expect(t, values{
-		"DATABASE_URL": in.emptyDatabase(t), "KEYCLOAK_WEB_CLIENT_SECRET": "not-the-web-secret", "KEYCLOAK_SERVICE_CLIENT_SECRET": "not-the-service-secret",
+		"DATABASE_URL": in.emptyDatabase(t), "KEYCLOAK_WEB_CLIENT_SECRET": rand.Text(), "KEYCLOAK_SERVICE_CLIENT_SECRET": rand.Text(),
 		"SMTP_FROM": "other@example.com", "GOOGLE_SIMULATOR_URL": "", "GOOGLE_CLIENT_ID": "12345", "APPLE_PRIVATE_KEY_FILE": "doctor_test.go",
 		"TELEGRAM_CLIENT_ID": "", "TELEGRAM_CLIENT_SECRET": "", "WHATSAPP_PHONE_NUMBER_ID": "+46 70 123 45 67", "RATE_LIMIT_ENABLED": "false",
 	},
@@ -74,7 +75,7 @@ func testServersDown(t *testing.T, in *installation) {
 	}()
 	address := down.Listener.Addr().String()
 	_, port, _ := strings.Cut(address, ":")
-	in.expect(t, values{"DATABASE_URL": "postgres://coachid:hunter2@" + address + "/x", "KEYCLOAK_URL": "http://" + address, "INTERNAL_URL": "http://" + address, "SMTP_PORT": port},
+	in.expect(t, values{"DATABASE_URL": "postgres://coachid:" + rand.Text() + "@" + address + "/x", "KEYCLOAK_URL": "http://" + address, "INTERNAL_URL": "http://" + address, "SMTP_PORT": port},
 		"failed database: connect", "failed keycloak version: Keycloak", "failed issuer: "+address, "failed smtp: cannot be used",
 		"warning back channel: does not answer", "skipped migrations: database", "skipped theme: realm")
 }
@@ -105,7 +106,7 @@ func testDamagedRealm(t *testing.T, in *installation) {
 	scope := func(name string) string { return in.find(t, "name", name, "client-scopes").Text("id") }
 	in.send(t, http.MethodPut, realm.Object{
 		"loginTheme": "not-installed", "adminEventsEnabled": false, "enabledEventTypes": realm.List{"LOGIN", "REFRESH_TOKEN"},
-		"bruteForceProtected": false, "passwordPolicy": "length(8)", "accessTokenLifespan": 3600, "resetCredentialsFlow": "reset credentials",
+		"bruteForceProtected": false, "passwordPolicy": "length(8)", "accessTokenLifespan": 3600, "browserFlow": "browser",
 	})
 	in.send(t, http.MethodDelete, realm.Object{}, "clients", client("coach-web"), "default-client-scopes", scope("coachid"))
 	in.send(t, http.MethodDelete, realm.Object{}, "clients", client("client-mobile"), "default-client-scopes", scope("basic"))

@@ -131,7 +131,7 @@ func testDamage(t *testing.T, live *liveRealm) {
 
 func testRotation(t *testing.T, live *liveRealm) {
 	rotated := live.settings(values{
-		"KEYCLOAK_SERVICE_CLIENT_SECRET": "next " + awkwardSecret, "TELEGRAM_CLIENT_SECRET": "next-telegram", "SMTP_USERNAME": "mailer", "SMTP_PASSWORD": "next-smtp",
+		"KEYCLOAK_SERVICE_CLIENT_SECRET": "next " + awkwardText, "TELEGRAM_CLIENT_SECRET": "next-telegram", "SMTP_USERNAME": "mailer", "SMTP_PASSWORD": "next-smtp",
 	})
 	plan := live.plan(rotated)
 	mustName(t, plan, "~ client coachid-admin\n    secret:", "~ broker telegram\n    config.clientSecretFingerprint:", "smtpServer.password")

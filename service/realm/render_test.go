@@ -15,7 +15,7 @@ import (
 	"coachid/service/realm"
 )
 
-const awkwardSecret = `a+b %41 $HOME ${COACHID_SMTP_HOST} #c "d" \e ü`
+const awkwardText = `a+b %41 $HOME ${COACHID_SMTP_HOST} #c "d" \e ü`
 
 type values = map[string]string
 
@@ -23,7 +23,7 @@ func parse(t *testing.T, layers ...values) *config.Settings {
 	t.Helper()
 	all := values{
 		"PUBLIC_URL": "http://localhost:8080", "KEYCLOAK_URL": "http://localhost:8180", "SMTP_HOST": "localhost", "SMTP_FROM": "id@example.com",
-		"KEYCLOAK_WEB_CLIENT_SECRET": awkwardSecret, "KEYCLOAK_SERVICE_CLIENT_SECRET": awkwardSecret,
+		"KEYCLOAK_WEB_CLIENT_SECRET": awkwardText, "KEYCLOAK_SERVICE_CLIENT_SECRET": awkwardText,
 	}
 	for _, layer := range layers {
 		maps.Copy(all, layer)
@@ -61,7 +61,7 @@ func overlay(t *testing.T, text string) values {
 func TestRenderFillsInTheSettings(t *testing.T) {
 	document := render(t, parse(t, values{
 		"KEYCLOAK_REALM": "gym", "PRODUCT_NAME": `Gym "&" Co`, "COACH_WEB_REDIRECT_URIS": "https://a.example/cb, https://b.example/cb",
-		"SMTP_SECURITY": "tls", "SMTP_USERNAME": "mailer", "SMTP_PASSWORD": awkwardSecret, "TELEGRAM_CLIENT_ID": "7", "TELEGRAM_CLIENT_SECRET": awkwardSecret,
+		"SMTP_SECURITY": "tls", "SMTP_USERNAME": "mailer", "SMTP_PASSWORD": awkwardText, "TELEGRAM_CLIENT_ID": "7", "TELEGRAM_CLIENT_SECRET": awkwardText,
 	}))
 	broker := func(alias string) realm.Object { return document.Find("identityProviders", "alias", alias) }
 	coachWeb, smtp := document.Find("clients", "clientId", "coach-web"), document.Object("smtpServer")
@@ -70,10 +70,10 @@ func TestRenderFillsInTheSettings(t *testing.T) {
 		"display name":  {document.Text("displayName"), `Gym "&" Co`},
 		"redirects":     {coachWeb.Text("redirectUris"), `["https://a.example/cb","https://b.example/cb"]`},
 		"no origins":    {coachWeb.Text("webOrigins"), `[]`},
-		"client secret": {document.Find("clients", "clientId", "coachid-web").Text("secret"), awkwardSecret},
-		"smtp password": {smtp.Text("password"), awkwardSecret},
+		"client secret": {document.Find("clients", "clientId", "coachid-web").Text("secret"), awkwardText},
+		"smtp password": {smtp.Text("password"), awkwardText},
 		"smtp flags":    {smtp.Text("ssl") + smtp.Text("starttls") + smtp.Text("auth"), "truefalsetrue"},
-		"broker secret": {broker("telegram").Object("config").Text("clientSecret"), awkwardSecret},
+		"broker secret": {broker("telegram").Object("config").Text("clientSecret"), awkwardText},
 		"telegram":      {broker("telegram").Text("enabled"), "true"},
 		"other brokers": {broker("google").Text("enabled") + broker("apple").Text("enabled") + broker("whatsapp").Text("enabled"), "falsefalsefalse"},
 	} {
