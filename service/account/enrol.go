@@ -51,8 +51,11 @@ func CheckVerified(claims identity.Claims) error {
 		return nil
 	}
 	detail := "Neither your email nor your phone is verified. Follow the link that was emailed to you and sign in again, or sign in another way."
-	if claims.Provider == "telegram" {
+	switch claims.Provider {
+	case "telegram":
 		detail = "Telegram did not share your phone number. Sign in with Telegram again and allow it, or sign in another way."
+	case "google", "apple":
+		detail = "The provider gave no verified email. Sign in another way."
 	}
 	return identity.Refuse(identity.IdentityNotVerified, detail)
 }

@@ -129,10 +129,6 @@ func (c *Client) ClearPhone(ctx context.Context, id string) error {
 			return err
 		}
 		(*user.Attributes)["phoneNumber"], (*user.Attributes)["phoneNumberVerified"] = []string{}, []string{}
-		// A username that derives from the number would block its next holder.
-		if strings.HasPrefix(gocloak.PString(user.Username), identity.WhatsAppProvider+".") {
-			user.Username = user.Email
-		}
 		// A locked-out user reads as disabled, which must not be written back.
 		user.Enabled = nil
 		return c.api.UpdateUser(ctx, token, c.realm, *user)

@@ -40,7 +40,7 @@ func startReplica(ctx context.Context, variables devstack.Variables, public net.
 	if err != nil {
 		return nil, err
 	}
-	replica := &Replica{URL: fmt.Sprint("http://localhost:", devstack.PortOf(public)), MetricsURL: "http://" + metrics.Addr().String() + "/metrics"}
+	replica := &Replica{URL: fmt.Sprint("http://localhost:", devstack.PortOf(public)), MetricsURL: "http://" + metrics.Addr().String()}
 	features, err := app.New(ctx, settings, slog.New(slog.NewJSONHandler(replica, nil)))
 	if err != nil {
 		return nil, err

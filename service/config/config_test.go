@@ -1,0 +1,142 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/spf13/pflag"
+	"golang.org/x/text/encoding/unicode"
+)
+
+const awkward = `a+b%20$HOME${X} #c"d\n`
+
+func load(t *testing.T, name, content string, args ...string) (*Settings, error) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+	AddFlags(flags)
+	if err := errors.Join(os.WriteFile(path, []byte(content), 0o600), flags.Parse(append(args, "--config", path))); err != nil {
+		t.Fatal(err)
+	}
+	return Load(flags)
+}
+
+func TestEveryWayOfWritingTheSettingsGivesTheSame(t *testing.T) {
+	const env = `# coachid
+export COACHID_PUBLIC_URL = HTTPS://ID.example.com:443/  # with a comment
+COACHID_KEYCLOAK_WEB_CLIENT_SECRET=` + awkward + `
+COACHID_TERMS_VERSION="1.10"
+COACHID_ALLOWED_ORIGINS=https://a.example.com/, https://b.example.com,
+COACHID_FEATURE_FLAGS=darkMode,video=off
+COACHID_AUDIT_RETENTION=2d
+COACHID_RATE_LIMIT_ENABLED=No
+COACHID_SMTP_PORT=
+KC_OTHER_PROGRAM=x
+`
+	const yaml = `publicUrl: https://id.example.com
+keycloak:
+  web-client-secret: '` + awkward + `'
+terms: {version: 1.10}
+allowed_origins: [https://a.example.com, https://b.example.com]
+COACHID_FEATURE_FLAGS: {darkMode: true, video: false}
+audit.retention: 48h
+rate_limit: {enabled: false}
+smtp_port:
+`
+	want := `https://id.example.com ` + awkward + ` 1.10 [https://a.example.com https://b.example.com] map[darkMode:true video:false] 48h0m0s false 587`
+	for name, text := range map[string]string{"env": env, "settings.YML": yaml} {
+		windows := strings.ReplaceAll(text, "\n", "\r\n")
+		utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)
+		for _, saved := range []string{text, "\ufeff" + windows, utf16} {
+			s, err := load(t, name, saved)
+			if err != nil {
+				t.Fatalf("%s: %v", name, err)
+			}
+			got := fmt.Sprintln(s.PublicURL, string(s.Keycloak.WebClientSecret), s.Terms.Version, s.AllowedOrigins, s.FeatureFlags, s.Audit.Retention, s.RateLimit.Enabled, s.SMTP.Port)
+			if got != want+"\n" || strings.Contains(fmt.Sprintf("%+v", s), "HOME") {
+				t.Errorf("%s gives %s", name, got)
+			}
+		}
+	}
+}
+
+func TestAFlagBeatsAVariableWhichBeatsTheFile(t *testing.T) {
+	t.Setenv("COACHID_TERMS_VERSION", "variable")
+	t.Setenv("COACHID_PRIVACY_VERSION", "variable")
+	t.Setenv("COACHID_METRICS_LISTEN", "")
+	s, err := load(t, "a.yaml", `{terms_version: file, privacy_version: file, product_name: file, metrics_listen: ":1",
+		webhooks: [{name: push, url: "https://example.com", secrets: [whsec_`+strings.Repeat("a", 32)+`]}]}`, "--terms-version", "flag")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := fmt.Sprint(s.Terms.Version, s.Terms.PrivacyVersion, s.ProductName, s.MetricsListen, s.Webhooks[0].Name); got != "flagvariablefilepush" || s.DeletionGrace != 720*time.Hour {
+		t.Errorf("got %s and %s", got, s.DeletionGrace)
+	}
+}
+
+func TestAllFaultsAreListedAtOnceAndQuoteNoSecret(t *testing.T) {
+	faulty := map[string]string{
+		"LISTEN": "localhost:http0", "PUBLIC_URL": "https://example.com/path", "KEYCLOAK_URL": "example.com", "SECRET_KEY": "hunter2",
+		"DATABASE_URL": "postgres://a:hunter2%@b/c", "AUDIT_RETENTION": "30", "RECONCILE_SCHEDULE": "0 0 30 2 *", "RATE_LIMIT_USER": "0",
+		"RATE_LIMIT_ENABLED": "maybe", "TRUSTED_PROXIES": "10.0.0.0/33", "COACH_WEB_REDIRECT_URIS": "https://example.com/*", "SMTP_SECURITY": "ssl3",
+		"FEATURE_FLAGS": "a b", "WEBHOOKS": `[{"name": "A", "url": "x", "secrets": ["hunter2"]}]`, "LOG_LEVEL": "loud", "PUBLIK_URL": "x", "SMTP_FROM": "x",
+		"ALLOWED_ORIGINS": "*", "PROVIDERS_HIDDEN": "myspace",
+	}
+	values := maps.Clone(faulty)
+	values["GOOGLE_CLIENT_ID"] = "id"
+	_, err := Parse(values, NeedServe)
+	faulty["GOOGLE_CLIENT_SECRET"], faulty["KEYCLOAK_WEB_CLIENT_SECRET"] = "", ""
+	for name := range faulty {
+		if !strings.Contains(err.Error(), "\n  COACHID_"+name+" ") || strings.Contains(err.Error(), "hunter2") {
+			t.Fatalf("%s is not listed, or a secret is, in: %v", name, err)
+		}
+	}
+	for name, content := range map[string]string{"a.env": "public_url: x", "b.env": "COACHID_PRODUCT_NAME=caf\xe9", "c.yaml": "- a", "d.env": strings.Repeat("#", 2<<20)} {
+		if _, err := load(t, name, content); err == nil || !strings.Contains(err.Error(), name) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+// FuzzSettings wants an error or settings, and never a panic, from any file and any value.
+func FuzzSettings(f *testing.F) {
+	for _, seed := range []string{"COACHID_LISTEN=:1 # a", "a: &a {b: *a}", "TZ=UTC", "CRON_TZ=UTC\t* * * * *", "[{name: a}]", "10.0.0.1/8"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		fromEnv, _ := parseEnv(text)
+		fromYAML, _ := parseYAML(text)
+		everywhere := map[string]string{}
+		for name := range declared {
+			everywhere[name] = text
+		}
+		delete(everywhere, "DATABASE_URL")
+		for _, values := range []map[string]string{fromEnv, fromYAML, everywhere} {
+			if settings, err := Parse(values); (settings == nil) == (err == nil) {
+				t.Errorf("got %v and %v", settings, err)
+			}
+		}
+	})
+}
+
+func TestTheManualListsEverySettingWithItsDefault(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/settings.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, setting := range declared {
+		row := "| `" + name + "` | "
+		if setting.fallback != "" {
+			row += "`" + setting.fallback + "`"
+		}
+		if !strings.Contains(string(manual), row) {
+			t.Errorf("no row starts with %s", row)
+		}
+	}
+}

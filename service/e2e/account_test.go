@@ -1,0 +1,130 @@
+package e2e
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"coachid/service/audit"
+	h "coachid/service/devstack/harness"
+	"coachid/service/identity"
+	"coachid/service/session"
+)
+
+func TestProfileUpdatesLeaveOtherFieldsAlone(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	coach, handle := env.NewCoach(t), h.Unique("handle-")
+	coach.Do("PUT", "users/me", h.Object{"displayName": "Jose\u0301", "avatarUrl": "https://example.com/a.png"}).Want(200).Has("displayName", "José")
+	coach.Do("PUT", "users/me", h.Object{"location": "Umeå", "displayName": nil}).Want(200).Has("displayName", "José", "avatarUrl", "https://example.com/a.png")
+	coach.Do("PUT", "users/me", h.Object{"avatarUrl": "", "roles": []string{"ADMIN"}}).Want(200).Has("avatarUrl", "", "location", "Umeå", "roles", `["COACH"]`)
+	coach.Do("PUT", "users/me", h.Object{"displayName": "", "location": strings.Repeat("x", 101), "avatarUrl": "http://example.com/a.png"}).
+		Refused(400, "INVALID_REQUEST").Has("errors.#", "3")
+
+	coach.Do("PATCH", "users/me/coach-profile", h.Object{"publicHandle": "@" + handle, "bio": "One.\r\nTwo."}).Want(200)
+	coach.Do("PATCH", "users/me/coach-profile", h.Object{"timezone": "utc"}).Want(200).Has("publicHandle", handle, "bio", "One.\nTwo.", "timezone", "UTC")
+	env.NewCoach(t).Do("PATCH", "users/me/coach-profile", h.Object{"publicHandle": handle}).Refused(409, "CONFLICT")
+	coach.Do("PATCH", "users/me/coach-profile", nil).Want(200)
+	h.Equal(t, "events, of which an empty update makes none", env.Count(t, "outbox_events WHERE user_id = ? AND type = 'CoachProfileUpdated'", coach.ID), 5)
+
+	coach.Do("PUT", "users/me/onboarding/nap", nil).Refused(400, "INVALID_REQUEST")
+	for _, step := range []string{"profile", "profile", "workspace"} {
+		coach.Do("PUT", "users/me/onboarding/"+step, nil).Want(200).Has("onboardingStatus", "IN_PROGRESS")
+	}
+	coach.Do("PUT", "users/me/onboarding/first-client", nil).Want(200).Has("onboardingStatus", "COMPLETED")
+}
+
+func TestAnExportHoldsTheCallerAndNobodyElse(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	admin, coach := env.NewStaff(t, "ADMIN"), env.NewCoach(t)
+	client := coach.NewMember("CLIENT")
+	coach.Invite("not-yet@example.com", "CLIENT")
+	coach.Do("PATCH", "workspaces/"+coach.WorkspaceID+"/members/"+client.ID, h.Object{"role": "MEMBER"}).Want(200)
+	admin.Post("admin/users/"+coach.ID+"/unlock", h.Object{"reason": "a note among staff"}).Want(200)
+	coach.Post("auth/sessions/current/heartbeat", h.Object{"pushTokenId": "push-1"}).Want(200)
+
+	export := coach.Get("users/me/export").Want(200).Has(
+		"user.email", coach.Email, "workspaces.0.id", coach.WorkspaceID, "identities.0.subject", coach.Subject,
+		"termsAcceptances.#", "1", "sessions.0.pushTokenId", "push-1", "activity.0.type", "USER_UNLOCKED")
+	h.Equal(t, "the handle and the events are there", export.Get("coachProfile.publicHandle") != "" && export.Get("events.#") != "0", true)
+	for _, other := range []string{client.ID, client.Email, admin.ID, "not-yet@", "among staff"} {
+		h.Equal(t, "the coach's export holds "+other, strings.Contains(export.Body, other), false)
+	}
+	ofClient := client.Get("users/me/export").Want(200).Has("invitations.0.email", client.Email).Body
+	h.Equal(t, "the client's export holds the coach", strings.Contains(ofClient, coach.ID) || strings.Contains(ofClient, coach.Email), false)
+}
+
+func TestDeletionCanBeCalledOff(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	coach, accounts := env.NewCoach(t), env.Replicas[0].Accounts
+	coach.NewMember("CLIENT")
+	coach.Do("DELETE", "users/me", nil).Refused(409, "CONFLICT")
+	coach.Post("workspaces/"+coach.WorkspaceID+"/archive", nil).Want(200)
+	coach.Do("DELETE", "users/me", nil).Want(200).Has("status", "PENDING_DELETION")
+	coach.Get("auth/me").Refused(403, "USER_PENDING_DELETION")
+	coach.Post("users/me/restore", nil).Refused(401, "SESSION_REVOKED")
+	coach.AwaitRoles("")
+
+	_, err := accounts.Suspend(t.Context(), audit.Command, coach.ID)
+	h.Must(t, err)
+	coach.SignIn("coach-web").Post("users/me/restore", nil).Refused(403, "USER_SUSPENDED")
+	reinstated, err := accounts.Reinstate(t.Context(), audit.Command, coach.ID)
+	h.Must(t, err)
+	h.Equal(t, "the status once the suspension is lifted", reinstated.Status, "PENDING_DELETION")
+
+	page := coach.Browser().Open("/").Shows("about to be deleted").Click("Restore my account").Shows("Your account is restored")
+	coach.AwaitRoles("COACH")
+	page.Click("Account").Click("delete").Click("Yes, delete my account").Shows("Your account will be deleted")
+	coach.SignIn("coach-web").Post("users/me/restore", nil).Want(200).Has("status", "ACTIVE")
+}
+
+func TestDeletionNeedsARecentLogin(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	coach := env.NewCoach(t)
+	claims, err := env.Replicas[0].Sessions.Tokens.Access(t.Context(), coach.Tokens.AccessToken)
+	h.Must(t, err)
+	caller, err := env.Replicas[0].Sessions.Identify(t.Context(), claims, session.Want{})
+	h.Must(t, err)
+	caller.AuthTime = caller.AuthTime.Add(-10*time.Minute - time.Second)
+	_, err = env.Replicas[0].Accounts.RequestDeletion(t.Context(), caller)
+	h.Equal(t, "the refusal", identity.CodeOf(err), "REAUTHENTICATION_REQUIRED")
+	coach.Get("auth/me").Want(200)
+}
+
+func TestErasureLeavesNoTrace(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	host, person, name, phone := env.NewStaff(t, "ADMIN"), env.NewPerson(t), h.Unique("Erased"), "+46709990001"
+	env.Admin(t, http.MethodPut, "/users/"+person.Subject, h.Object{
+		"email": person.Email, "attributes": h.Object{"phoneNumber": []string{phone}, "phoneNumberVerified": []string{"true"}},
+	})
+	coach := &h.User{Person: person, App: person.SignIn("coach-web")}
+	context := coach.Post("auth/coach-registration", h.Profile(h.Object{"displayName": name, "pushTokenId": "push-" + name})).Want(201).Has("user.phone", phone)
+	coach.ID, coach.WorkspaceID = context.Get("user.id"), context.Get("workspace.id")
+	coach.Do("PUT", "users/me", h.Object{"location": name + " Street"}).Want(200)
+	coach.Do("PATCH", "users/me/coach-profile", h.Object{"bio": "I am " + name}).Want(200)
+	host.Post("workspaces/"+host.WorkspaceID+"/invitations", h.Object{"phone": phone, "role": "MEMBER"}).Want(201)
+	coach.Post("invitations/accept", h.Object{"token": host.Invite(coach.Email, "CLIENT")}).Want(201)
+	host.Post("admin/users/"+coach.ID+"/unlock", h.Object{"reason": name + " rang"}).Want(200)
+	host.Post("invitations/accept", h.Object{"token": coach.Invite(host.Email, "ADMIN")}).Want(201)
+	coach.Post("workspaces/"+coach.WorkspaceID+"/transfer", h.Object{"userId": host.ID}).Want(200)
+	kept := coach.Post("workspaces", h.Object{"name": name + " Studio"}).Get("id")
+	coach.Post("workspaces/"+kept+"/api-keys", h.Object{"name": name + "'s laptop"}).Want(201)
+	coach.Browser()
+	h.Equal(t, "tables with the name beforehand", len(env.Tables(t, name)) >= 6, true)
+
+	coach.Do("DELETE", "users/me", nil).Want(200)
+	env.Exec(t, "UPDATE users SET deletion_requested_at = now() - interval '30 days 1 minute' WHERE id = ?", coach.ID)
+	env.AwaitRow(t, "users WHERE id = ? AND status = 'DELETED'", coach.ID)
+	for _, trace := range []string{name, coach.Email, phone[1:]} {
+		h.Equal(t, "tables with "+trace, strings.Join(env.Tables(t, trace), ", "), "")
+	}
+	h.Equal(t, "the Keycloak user", env.PersonAt(t, coach.Email).Subject, "")
+	coach.Get("auth/me").Refused(401, "SESSION_REVOKED")
+	host.Get("workspaces/"+coach.WorkspaceID+"/members").Want(200).Has("items.#", "1")
+	env.NewPersonAt(t, coach.Email).SignIn("coach-web").Post("auth/coach-registration", h.Profile(nil)).Want(201)
+}

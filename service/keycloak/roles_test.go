@@ -1,0 +1,21 @@
+package keycloak
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+)
+
+// FuzzDecodeIDs wants a list accepted only when it is whole, and then with every member.
+func FuzzDecodeIDs(f *testing.F) {
+	for _, seed := range []string{`[]`, `[{"id":"a"},{"id":"b","x":[1]}]`, `[{"id":"a"}`, `[{"id":"a"},`, `null`, ``} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, body string) {
+		ids, err := decodeIDs(strings.NewReader(body))
+		var whole []json.RawMessage
+		if err == nil && (json.NewDecoder(strings.NewReader(body)).Decode(&whole) != nil || whole == nil || len(whole) != len(ids)) {
+			t.Errorf("%q is read as %q", body, ids)
+		}
+	})
+}

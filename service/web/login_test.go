@@ -1,0 +1,26 @@
+package web
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+	"testing"
+
+	"coachid/service/config"
+)
+
+func FuzzReturnTo(f *testing.F) {
+	for _, seed := range []string{"/a?b", "//x.test", `/\x.test`, "https://app.test@x.test", "https://APP.test/a", "/.//x.test"} {
+		f.Add(seed)
+	}
+	settings := &config.Settings{PublicURL: "https://id.test", AllowedOrigins: []string{"https://app.test"}}
+	base, _ := url.Parse("https://id.test/api/v1/auth/callback")
+	asBrowsersRead := strings.NewReplacer(`\`, "/", "\t", "", "\n", "", "\r", "")
+	f.Fuzz(func(t *testing.T, address string) {
+		safe, _ := safeReturn(settings, address)
+		target, err := base.Parse(asBrowsersRead.Replace(safe))
+		if err != nil || target.Scheme != "https" || !slices.Contains([]string{"id.test", "app.test"}, strings.ToLower(target.Host)) {
+			t.Errorf("%q leads to %v, %v", address, target, err)
+		}
+	})
+}
