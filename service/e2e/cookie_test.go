@@ -143,7 +143,7 @@ func TestRefreshing(t *testing.T) {
 	env.Wire.Cut("/")
 	h.Eventually(t, "the access token expires in the outage", func() bool { return browser.API().Get("auth/me").Status != 200 })
 	browser.API().Get("auth/me").Refused(503, "UNAVAILABLE")
-	h.Equal(t, "a page in the outage", browser.Open("/").Shows("Try again").Status, 503)
+	h.Equal(t, "a page in the outage", browser.Open("/").Shows("Nothing is lost").Status, 503)
 
 	env.Admin(t, http.MethodPut, "", h.Object{"accessTokenLifespan": 300})
 	refreshes.Store(0)

@@ -98,7 +98,6 @@ func TestSuspension(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)
 	coach, accounts := env.NewCoach(t), env.Replicas[0].Accounts
-	coach.AwaitRoles("COACH")
 	_, err := accounts.Suspend(t.Context(), audit.Command, coach.ID)
 	h.Must(t, err)
 	coach.Get("auth/me").Refused(403, "USER_SUSPENDED")
@@ -173,7 +172,7 @@ func TestEndingsInKeycloak(t *testing.T) {
 			env.Anonymous(t).Post("auth/password-reset", h.Object{"email": " " + coach.Email}).Want(202)
 			page := env.NewBrowser(t).Open(env.AwaitMessage(t, coach.Email, "action-token").Links()[0])
 			if !page.HasField("password-new") {
-				page = page.Click("kc-info-proceed")
+				page = page.Click("Continue")
 			}
 			page.Submit(newPassword)
 		},

@@ -39,7 +39,6 @@ func TestThePollRepairsRolesAndFollowsTheUser(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)
 	coach := env.NewCoach(t)
-	coach.AwaitRoles("COACH")
 	h.Must(t, env.Keycloak.RemoveRole(t.Context(), coach.Subject, "COACH"))
 	h.Must(t, env.Keycloak.AddRole(t.Context(), coach.Subject, "ADMIN"))
 	coach.AwaitRoles("COACH")

@@ -101,7 +101,6 @@ func TestASweepIsCareful(t *testing.T) {
 
 	t.Run("what it cannot repair is never counted as repaired", func(t *testing.T) {
 		gone := env.NewCoach(t)
-		gone.AwaitRoles("COACH")
 		env.Admin(t, http.MethodDelete, "/users/"+gone.Subject, nil)
 		env.Admin(t, http.MethodPost, "/partialImport", h.Object{
 			"groups": []h.Object{{"name": "bosses", "path": "/bosses", "realmRoles": []string{"ADMIN"}}},
@@ -119,7 +118,6 @@ func TestAdoptingARealmThatCoachidDidNotCreate(t *testing.T) {
 	replica := env.Replicas[0]
 	env.Admin(t, http.MethodPut, "", h.Object{"attributes": h.Object{"coachid.created": "false"}})
 	veteran, coach := env.NewPerson(t), env.NewCoach(t)
-	coach.AwaitRoles("COACH")
 	h.Must(t, env.Keycloak.AddRole(t.Context(), veteran.Subject, "MODERATOR"))
 	h.Must(t, env.Keycloak.AddRole(t.Context(), coach.Subject, "ADMIN"))
 	env.AwaitPoll(t)

@@ -129,7 +129,7 @@ func (r Reply) Has(pathsAndValues ...string) Reply {
 }
 
 // Get returns the value at a path such as "items.0.id": a string bare, anything
-// else as JSON, and "" if it is missing. The step # counts a list.
+// else as JSON, and "" if it is missing or null. The step # counts a list.
 func (r Reply) Get(path string) string {
 	value := json.RawMessage(r.Body)
 	for step := range strings.SplitSeq(path, ".") {
@@ -144,7 +144,9 @@ func (r Reply) Get(path string) string {
 			return fmt.Sprint(len(list))
 		}
 	}
-	text := string(value)
-	_ = json.Unmarshal(value, &text)
+	var text string
+	if json.Unmarshal(value, &text) != nil {
+		return string(value)
+	}
 	return text
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"log/slog"
 	"maps"
 	"net"
 	"os"
@@ -76,6 +77,8 @@ func Shared(t testing.TB) *Env {
 
 // Main runs a package's tests and then removes the shared installation.
 func Main(m *testing.M) {
+	// Libraries that use the default logger would fill the output.
+	slog.SetDefault(slog.New(slog.DiscardHandler))
 	code := m.Run()
 	shared.Close()
 	os.Exit(code)

@@ -164,6 +164,8 @@ func (e *Env) NewCoach(t testing.TB) *User {
 	coach.App = coach.SignIn(identity.CoachWeb)
 	context := coach.Post("auth/coach-registration", Profile(nil)).Want(http.StatusCreated)
 	coach.ID, coach.WorkspaceID = context.Get("user.id"), context.Get("workspace.id")
+	// Keycloak refuses to delete a user while a role is being added.
+	coach.AwaitRoles("COACH")
 	return coach
 }
 
