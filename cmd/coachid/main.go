@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"strings"
@@ -27,13 +28,16 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// After the first signal, a second one ends the program at once.
 	context.AfterFunc(ctx, stop)
-	err := rootCommand().ExecuteContext(ctx)
-	if code, isCode := errors.AsType[exitCode](err); isCode {
-		os.Exit(int(code))
-	} else if err != nil {
-		fmt.Fprintln(os.Stderr, "coachid:", err)
-		os.Exit(1)
+	os.Exit(finish(rootCommand().ExecuteContext(ctx), os.Stderr))
+}
+
+// finish prints a command's error, if it has one to tell, and returns the exit status.
+func finish(err error, out io.Writer) int {
+	if code, isCode := errors.AsType[exitCode](err); isCode || err == nil {
+		return int(code)
 	}
+	_, _ = fmt.Fprintln(out, "coachid:", err)
+	return 1
 }
 
 func rootCommand() *cobra.Command {

@@ -1,11 +1,7 @@
 package main
 
 import (
-	"bytes"
 	"encoding/json"
-	"errors"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -13,14 +9,7 @@ import (
 )
 
 func TestRealmAndDoctorCommands(t *testing.T) {
-	env := h.New(t, h.Options{})
-	var settings strings.Builder
-	for name, value := range env.Settings {
-		settings.WriteString(name + "=" + value + "\n")
-	}
-	file := filepath.Join(t.TempDir(), "settings.env")
-	h.Must(t, os.WriteFile(file, []byte(settings.String()), 0o600))
-
+	coachid := newCLI(t, h.New(t, h.Options{}))
 	const changed = " --keycloak-web-client-secret=rotated-secret --product-name=Gym"
 	for _, step := range []struct {
 		arguments string
@@ -41,22 +30,9 @@ func TestRealmAndDoctorCommands(t *testing.T) {
 		{"realm plan" + changed, 0, "matches"},
 		{"doctor --json" + changed, 0, `"failed": false`},
 	} {
-		var output, remarks bytes.Buffer
-		root := rootCommand()
-		root.SetOut(&output)
-		root.SetErr(&remarks)
-		root.SetArgs(append(strings.Fields(step.arguments), "--config", file))
-		err := root.ExecuteContext(t.Context())
-		status, isCode := errors.AsType[exitCode](err)
-		if err != nil && !isCode {
-			status = 1
-			output.WriteString(err.Error())
-		}
-		if int(status) != step.status || !strings.Contains(output.String(), step.says) {
-			t.Errorf("%s: exit %d, want %d and %q:\n%.3000s", step.arguments, status, step.status, step.says, &output)
-		}
-		if strings.Contains(step.arguments, "--json") && !json.Valid(output.Bytes()) {
-			t.Errorf("%s printed more than JSON:\n%s", step.arguments, &output)
+		output := coachid.want(step.arguments, step.status, step.says).Body
+		if strings.Contains(step.arguments, "--json") && !json.Valid([]byte(output)) {
+			t.Errorf("%s printed more than JSON:\n%s", step.arguments, output)
 		}
 	}
 }

@@ -62,7 +62,7 @@ func (a *API) document(op operation, parameters ...string) *huma.Operation {
 		strconv.Itoa(op.status): {Description: http.StatusText(op.status)},
 		"default":               {Description: "Error", Content: content[problem](a, gate.ProblemType)},
 	}
-	for i := 0; i < len(parameters); i += 2 {
+	for i := 0; i+1 < len(parameters); i += 2 {
 		described.Parameters = append(described.Parameters, &huma.Param{Name: parameters[i], In: "query", Description: parameters[i+1], Schema: &huma.Schema{Type: huma.TypeString}})
 	}
 	return &described

@@ -14,6 +14,7 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"coachid/service/identity"
+	"coachid/service/page"
 	"coachid/service/secret"
 )
 
@@ -64,7 +65,7 @@ func (a *apple) callback(w http.ResponseWriter, r *http.Request) {
 		a.showError(w, r, nil, err)
 		return
 	}
-	http.Redirect(w, r, appleFinishPath+"?"+url.Values{"login": {l.ID}, "ticket": {ticket}}.Encode(), http.StatusSeeOther)
+	page.Redirect(w, appleFinishPath+"?"+url.Values{"login": {l.ID}, "ticket": {ticket}}.Encode())
 }
 
 func answerPurpose(ticket string) string { return "bridge apple answer " + ticket }

@@ -1,7 +1,6 @@
 package bridge
 
 import (
-	"slices"
 	"time"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
@@ -11,7 +10,11 @@ import (
 const clientID = "keycloak"
 
 // keycloakClient describes the bridge's one client to zitadel/oidc: confidential, and code flow only.
-type keycloakClient struct{ redirectURIs []string }
+type keycloakClient struct {
+	// Client is nil. It stands for the methods that only the library's token minting calls, and the bridge mints its own.
+	op.Client
+	redirectURIs []string
+}
 
 func (c keycloakClient) RedirectURIs() []string { return c.redirectURIs }
 
@@ -31,11 +34,3 @@ func (keycloakClient) IsScopeAllowed(string) bool           { return false }
 func (keycloakClient) IDTokenUserinfoClaimsAssertion() bool { return true }
 func (keycloakClient) PostLogoutRedirectURIs() []string     { return nil }
 func (keycloakClient) LoginURL(string) string               { return "" }
-
-func (keycloakClient) RestrictAdditionalIdTokenScopes() func([]string) []string {
-	return slices.Clone
-}
-
-func (keycloakClient) RestrictAdditionalAccessTokenScopes() func([]string) []string {
-	return slices.Clone
-}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -14,6 +15,7 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"coachid/service/messages"
+	"coachid/service/page"
 	"coachid/service/postgres"
 	"coachid/service/secret"
 )
@@ -50,26 +52,23 @@ func (s *logins) redirectURI(provider string) string {
 	return s.Settings.Keycloak.Issuer() + "/broker/" + provider + "/endpoint"
 }
 
-// cookie returns the browser's cookie, or a new one. Logins in several tabs share it.
-func (s *logins) cookie(header http.Header) *http.Cookie {
-	cookie := &http.Cookie{
-		Name: "__Host-coachid_bridge", Value: rand.Text(), Path: "/", MaxAge: int(loginLifetime.Seconds()),
-		HttpOnly: true, Secure: true, SameSite: http.SameSiteLaxMode,
+// browser returns the value of the browser's cookie, or a new one, and the header that sets it. Logins in several tabs share it.
+func (s *logins) browser(header http.Header) (value, setCookie string) {
+	name, secure, value := "coachid_bridge", "", rand.Text()
+	if strings.HasPrefix(s.Settings.PublicURL, "https://") {
+		name, secure = "__Host-"+name, "; Secure"
 	}
-	if !strings.HasPrefix(s.Settings.PublicURL, "https://") {
-		cookie.Name, cookie.Secure = "coachid_bridge", false
+	if sent, err := (&http.Request{Header: header}).Cookie(name); err == nil && randomText.MatchString(sent.Value) {
+		value = sent.Value
 	}
-	if sent, err := (&http.Request{Header: header}).Cookie(cookie.Name); err == nil && randomText.MatchString(sent.Value) {
-		cookie.Value = sent.Value
-	}
-	return cookie
+	return value, fmt.Sprintf("%s=%s; Path=/; Max-Age=%.0f; HttpOnly%s; SameSite=Lax", name, value, loginLifetime.Seconds(), secure)
 }
 
-func (s *logins) begin(ctx context.Context, l *login, browser *http.Cookie) error {
+func (s *logins) begin(ctx context.Context, l *login, browser string) error {
 	return s.DB.With(ctx).Exec(`
 		INSERT INTO bridge_logins (id, provider, browser_digest, state, nonce, challenge, language, expires_at)
 		VALUES (?, ?, ?, ?, ?, ?, ?, now() + make_interval(secs => ?))`,
-		l.ID, l.Provider, secret.Digest(browser.Value), l.State, l.Nonce, l.Challenge, l.Language, loginLifetime.Seconds()).Error
+		l.ID, l.Provider, secret.Digest(browser), l.State, l.Nonce, l.Challenge, l.Language, loginLifetime.Seconds()).Error
 }
 
 // step serves a page of an unfinished login, only to the browser that began it.
@@ -91,9 +90,10 @@ func (s *logins) find(r *http.Request, providers []string) (*login, error) {
 	if !randomText.MatchString(id) {
 		return nil, errNoLogin
 	}
+	browser, _ := s.browser(r.Header)
 	l, err := postgres.One[login](s.DB.With(r.Context()).Raw(
 		"SELECT * FROM bridge_logins WHERE id = ? AND browser_digest = ? AND code_digest IS NULL AND expires_at > now()",
-		id, secret.Digest(s.cookie(r.Header).Value)))
+		id, secret.Digest(browser)))
 	if err == nil && (l == nil || !slices.Contains(providers, l.Provider)) {
 		return nil, errNoLogin
 	}
@@ -120,7 +120,7 @@ func (s *logins) finish(w http.ResponseWriter, r *http.Request, l *login, person
 	if result.RowsAffected == 0 {
 		return errNoLogin
 	}
-	s.answerKeycloak(w, r, l, url.Values{"code": {code}})
+	s.answerKeycloak(w, l, url.Values{"code": {code}})
 	return nil
 }
 
@@ -128,13 +128,13 @@ func (s *logins) cancel(w http.ResponseWriter, r *http.Request, l *login) error 
 	if err := s.DB.With(r.Context()).Exec("DELETE FROM bridge_logins WHERE id = ?", l.ID).Error; err != nil {
 		return err
 	}
-	s.answerKeycloak(w, r, l, url.Values{"error": {"access_denied"}})
+	s.answerKeycloak(w, l, url.Values{"error": {"access_denied"}})
 	return nil
 }
 
-func (s *logins) answerKeycloak(w http.ResponseWriter, r *http.Request, l *login, answer url.Values) {
+func (s *logins) answerKeycloak(w http.ResponseWriter, l *login, answer url.Values) {
 	answer.Set("state", l.State)
-	http.Redirect(w, r, s.redirectURI(l.Provider)+"?"+answer.Encode(), http.StatusSeeOther)
+	page.Redirect(w, s.redirectURI(l.Provider)+"?"+answer.Encode())
 }
 
 // redeem takes a code's login out of the database in one statement, so that only

@@ -100,12 +100,12 @@ func (o *openID) Authorize(ctx context.Context, r *op.ClientRequest[oidc.AuthReq
 		ID: rand.Text(), Provider: provider, State: request.State, Nonce: request.Nonce, Challenge: request.CodeChallenge,
 		Language: messages.Match(r.Form.Get("ui_locales"), r.Header.Get("Accept-Language")),
 	}
-	browser := o.cookie(r.Header)
+	browser, setCookie := o.browser(r.Header)
 	if err := o.begin(ctx, l, browser); err != nil {
 		return nil, serverError(err)
 	}
 	redirect := op.NewRedirect(o.starts[provider](l))
-	redirect.Header.Set("Set-Cookie", browser.String())
+	redirect.Header.Set("Set-Cookie", setCookie)
 	return redirect, nil
 }
 

@@ -37,7 +37,7 @@ func TestAuthorizationRequestsAreChecked(t *testing.T) {
 func TestACodeIsRedeemedOnceAndOnlyByKeycloak(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	answer := r.whatsAppLogin(phone)
+	answer := r.whatsAppLogin()
 	for _, change := range [][]string{{"client_secret", "wrong"}, {"client_secret", ""}, {"client_id", "other"}, {"grant_type", "client_credentials"}} {
 		if got := answer.redeem(change...); got.status/100 != 4 {
 			t.Errorf("%v: got %d %s", change, got.status, got.body)
@@ -47,11 +47,11 @@ func TestACodeIsRedeemedOnceAndOnlyByKeycloak(t *testing.T) {
 		t.Errorf("%d of 8 parallel requests got a token", wins)
 	}
 	for _, change := range [][]string{{"code_verifier", strings.Repeat("w", 43)}, {"code_verifier", ""}, {"redirect_uri", redirectURI("apple")}, {"code", "\x00"}} {
-		if got := r.whatsAppLogin(phone).redeem(change...); got.status != http.StatusBadRequest {
+		if got := r.whatsAppLogin().redeem(change...); got.status != http.StatusBadRequest {
 			t.Errorf("%q: got %d %s", change, got.status, got.body)
 		}
 	}
-	answer = r.whatsAppLogin(phone)
+	answer = r.whatsAppLogin()
 	r.exec("UPDATE bridge_logins SET expires_at = expires_at - interval '61 seconds'")
 	if got := answer.redeem(); !strings.Contains(got.body, "invalid_grant") {
 		t.Errorf("a code over a minute old: got %d %s", got.status, got.body)
@@ -72,7 +72,7 @@ func TestAProviderThatIsNotSetUpIsOff(t *testing.T) {
 func TestWhatIsStoredOutlivesARotationOfTheSecretKey(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	subject := r.whatsAppLogin(phone).claims()["sub"]
+	subject := r.whatsAppLogin().claims()["sub"]
 	r.appleLogin("named", simulator.Normal).claims()
 	r.appleLogin("erased", simulator.Normal).claims()
 	underWay := r.visitor().askCode(phone)
@@ -83,7 +83,7 @@ func TestWhatIsStoredOutlivesARotationOfTheSecretKey(t *testing.T) {
 	check(t, r.replicas[0].Prune(t.Context()))
 
 	r.restart("PREVIOUS_SECRET_KEYS", "")
-	if got := r.whatsAppLogin(phone).claims()["sub"]; got != subject {
+	if got := r.whatsAppLogin().claims()["sub"]; got != subject {
 		t.Errorf("the number's subject changed from %s to %s", subject, got)
 	}
 	if got := r.appleLogin("named", simulator.Normal).claims()["name"]; got != "Given Family" {
@@ -102,7 +102,7 @@ func TestNothingPersonalIsStoredOrLoggedInClearAndItExpires(t *testing.T) {
 	r.appleLogin("000123", simulator.Normal)
 	r.WhatsApp.Fail(phone, simulator.Failure{Code: 131026})
 	r.visitor().askCode(phone)
-	r.whatsAppLogin(phone)
+	r.whatsAppLogin()
 
 	stored := must(postgres.Value[string](r.db.With(t.Context()).Raw(`SELECT concat(
 		(SELECT json_agg(l) FROM bridge_logins l), (SELECT json_agg(a) FROM bridge_apple_accounts a),
@@ -131,7 +131,7 @@ func TestNothingPersonalIsStoredOrLoggedInClearAndItExpires(t *testing.T) {
 func TestADatabaseFaultShowsNoInternalText(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	form, answer := r.visitor().authorize("whatsapp"), r.whatsAppLogin(phone)
+	form, answer := r.visitor().authorize("whatsapp"), r.whatsAppLogin()
 	r.exec("ALTER TABLE bridge_logins RENAME TO gone")
 	for _, got := range []screen{form.press("send").want(http.StatusInternalServerError, "problem.internal"), answer.redeem(), r.visitor().authorize("apple")} {
 		if text := got.body + got.header.Get("Location"); strings.Contains(text, "bridge_logins") || !strings.Contains(text, "error") {

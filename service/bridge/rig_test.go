@@ -97,7 +97,7 @@ func newDatabase(t *testing.T) *postgres.DB {
 
 // restart replaces both bridges with ones that have these settings changed.
 func (r *rig) restart(changes ...string) {
-	for i := 0; i < len(changes); i += 2 {
+	for i := 0; i+1 < len(changes); i += 2 {
 		r.values["COACHID_"+changes[i]] = changes[i+1]
 	}
 	settings := must(config.Parse(r.values))

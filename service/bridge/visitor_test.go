@@ -51,7 +51,7 @@ func (v *visitor) send(method, address, body string, header ...string) screen {
 	request := must(http.NewRequestWithContext(v.t.Context(), method, address, strings.NewReader(body)))
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	request.Header.Set("X-Forwarded-For", v.address)
-	for i := 0; i < len(header); i += 2 {
+	for i := 0; i+1 < len(header); i += 2 {
 		request.Header.Set(header[i], header[i+1])
 	}
 	response, err := v.client.Do(request)
@@ -81,7 +81,7 @@ func redirectURI(provider string) string {
 // authorize sends Keycloak's authorization request, with some parameters changed.
 func (v *visitor) authorize(provider string, changes ...string) screen {
 	challenge := sha256.Sum256([]byte(verifier))
-	return v.get(v.rig.url + "/bridge/authorize?" + with(url.Values{
+	return v.get(v.url + "/bridge/authorize?" + with(url.Values{
 		"provider": {provider}, "client_id": {"keycloak"}, "redirect_uri": {redirectURI(provider)}, "response_type": {"code"},
 		"scope": {"openid"}, "state": {"the state"}, "nonce": {"the nonce"},
 		"code_challenge": {base64.RawURLEncoding.EncodeToString(challenge[:])}, "code_challenge_method": {"S256"},
@@ -183,7 +183,7 @@ func (v *visitor) askCode(phone string) screen {
 	return v.authorize("whatsapp").press("send", "phone", phone)
 }
 
-func (r *rig) whatsAppLogin(phone string) screen {
+func (r *rig) whatsAppLogin() screen {
 	r.t.Helper()
 	return r.visitor().askCode(phone).press("verify", "code", r.lastCode(phone))
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 
+	"coachid/service/page"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 )
@@ -61,7 +62,7 @@ func (wa *whatsApp) takePhone(w http.ResponseWriter, r *http.Request, l *login) 
 	if err != nil {
 		return wa.show(w, r, phonePage, view{Login: l, Title: "bridge.phone.title", Phone: typed}, err)
 	}
-	http.Redirect(w, r, l.Path(codePath), http.StatusSeeOther)
+	page.Redirect(w, l.Path(codePath))
 	return nil
 }
 
@@ -111,7 +112,7 @@ func (wa *whatsApp) withCode(serve func(http.ResponseWriter, *http.Request, *log
 			return err
 		}
 		if sent == nil {
-			http.Redirect(w, r, l.Path(phonePath), http.StatusSeeOther)
+			page.Redirect(w, l.Path(phonePath))
 			return nil
 		}
 		return serve(w, r, l, sent)
@@ -150,6 +151,6 @@ func (wa *whatsApp) resend(w http.ResponseWriter, r *http.Request, l *login, sen
 	if err := wa.send(r.Context(), l, sent.phone); err != nil {
 		return wa.show(w, r, codePage, codeView(l, sent), err)
 	}
-	http.Redirect(w, r, l.Path(codePath)+"&after=resend", http.StatusSeeOther)
+	page.Redirect(w, l.Path(codePath)+"&after=resend")
 	return nil
 }

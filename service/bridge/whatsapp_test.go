@@ -122,14 +122,14 @@ func TestTheLimitsOfOneNumber(t *testing.T) {
 		t.Errorf("20 of 30 seconds on, Retry-After is %d", wait)
 	}
 	r.age(10 * time.Second)
-	r.whatsAppLogin(phone).claims()
-	r.whatsAppLogin(phone).claims()
+	r.whatsAppLogin().claims()
+	r.whatsAppLogin().claims()
 	r.age(50 * time.Minute)
 	if got := r.visitor().askCode(phone).want(http.StatusTooManyRequests, "send.number_limit"); !strings.Contains(got.body, "in 10 minutes") {
 		t.Errorf("the wait is wrong:\n%s", got.body)
 	}
 	r.age(10 * time.Minute)
-	r.whatsAppLogin(phone).claims()
+	r.whatsAppLogin().claims()
 }
 
 func TestTheLimitOfAnAddressAndTheBudgetHoldUnderParallelRequests(t *testing.T) {
@@ -187,7 +187,7 @@ func TestCloudErrorsReachThePersonAndTheOperator(t *testing.T) {
 		form.press("verify", "code", "123456").want(c.status, "send."+c.message)
 	}
 	// None of those failures used up the number's one code, or the budget's.
-	r.whatsAppLogin(phone).claims()
+	r.whatsAppLogin().claims()
 }
 
 func TestResendFirstShowsALateFailure(t *testing.T) {
@@ -219,8 +219,8 @@ func TestWebhooksNeedTheirSecrets(t *testing.T) {
 func TestForgettingANumberKeepsItsShareOfTheBudget(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, "WHATSAPP_DAILY_BUDGET", "2")
-	subject, _ := r.whatsAppLogin(phone).claims()["sub"].(string)
-	r.whatsAppLogin(phone)
+	subject, _ := r.whatsAppLogin().claims()["sub"].(string)
+	r.whatsAppLogin()
 	check(t, r.replicas[0].Forget(t.Context(), "whatsapp", subject))
 	if n := r.count("bridge_logins") + r.count("bridge_whatsapp_codes WHERE num_nonnulls(number_hash, address_hash, sealed_phone) > 0"); n != 0 {
 		t.Errorf("%d rows still lead to the person", n)

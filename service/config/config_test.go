@@ -81,11 +81,12 @@ func TestAFlagBeatsAVariableWhichBeatsTheFile(t *testing.T) {
 }
 
 func TestAllFaultsAreListedAtOnceAndQuoteNoSecret(t *testing.T) {
+	leak := t.Name()[:12]
 	faulty := map[string]string{
-		"LISTEN": "localhost:http0", "PUBLIC_URL": "https://example.com/path", "KEYCLOAK_URL": "example.com", "SECRET_KEY": "hunter2",
-		"DATABASE_URL": "postgres://a:hunter2%@b/c", "AUDIT_RETENTION": "30", "RECONCILE_SCHEDULE": "0 0 30 2 *", "RATE_LIMIT_USER": "0",
+		"LISTEN": "localhost:http0", "PUBLIC_URL": "https://example.com/path", "KEYCLOAK_URL": "example.com", "SECRET_KEY": leak,
+		"DATABASE_URL": "postgres://a:" + leak + "%@b/c", "AUDIT_RETENTION": "30", "RECONCILE_SCHEDULE": "0 0 30 2 *", "RATE_LIMIT_USER": "0",
 		"RATE_LIMIT_ENABLED": "maybe", "TRUSTED_PROXIES": "10.0.0.0/33", "COACH_WEB_REDIRECT_URIS": "https://example.com/*", "SMTP_SECURITY": "ssl3",
-		"FEATURE_FLAGS": "a b", "WEBHOOKS": `[{"name": "A", "url": "x", "secrets": ["hunter2"]}]`, "LOG_LEVEL": "loud", "PUBLIK_URL": "x", "SMTP_FROM": "x",
+		"FEATURE_FLAGS": "a b", "WEBHOOKS": `[{"name": "A", "url": "x", "secrets": ["` + leak + `"]}]`, "LOG_LEVEL": "loud", "PUBLIK_URL": "x", "SMTP_FROM": "x",
 		"ALLOWED_ORIGINS": "*", "PROVIDERS_HIDDEN": "myspace",
 	}
 	values := maps.Clone(faulty)
@@ -93,7 +94,7 @@ func TestAllFaultsAreListedAtOnceAndQuoteNoSecret(t *testing.T) {
 	_, err := Parse(values, NeedServe)
 	faulty["GOOGLE_CLIENT_SECRET"], faulty["KEYCLOAK_WEB_CLIENT_SECRET"] = "", ""
 	for name := range faulty {
-		if !strings.Contains(err.Error(), "\n  COACHID_"+name+" ") || strings.Contains(err.Error(), "hunter2") {
+		if !strings.Contains(err.Error(), "\n  COACHID_"+name+" ") || strings.Contains(err.Error(), leak) {
 			t.Fatalf("%s is not listed, or a secret is, in: %v", name, err)
 		}
 	}

@@ -16,7 +16,7 @@ type Variables map[string]string
 
 // ReadVariables reads a file of KEY=VALUE lines.
 func ReadVariables(path string) (Variables, error) {
-	text, err := os.ReadFile(filepath.Clean(path))
+	text, err := fs.ReadFile(os.DirFS(filepath.Dir(path)), filepath.Base(path))
 	return parseVariables(strings.Split(string(text), "\n")), err
 }
 

@@ -67,7 +67,7 @@ func TestBrowsersAsPeopleUseThem(t *testing.T) {
 		"a wait that outlasts the login's cookie": func(t *testing.T, browser *h.Browser, coach *h.User) {
 			callback, err := url.Parse(stopAtCallback(browser, coach.Person))
 			h.Must(t, err)
-			browser.Jar.SetCookies(callback, []*http.Cookie{{Name: "coachid_login_" + callback.Query().Get("state"), Path: "/", MaxAge: -1}})
+			browser.Jar.SetCookies(callback, []*http.Cookie{{Name: "coachid_login_" + callback.Query().Get("state"), Path: "/", MaxAge: -1, Secure: true, HttpOnly: true, SameSite: http.SameSiteLaxMode}})
 			browser.Open(callback.String()).Shows("Open the workspace")
 		},
 		"a spent code": func(_ *testing.T, browser *h.Browser, coach *h.User) {

@@ -4,6 +4,7 @@ import (
 	"crypto"
 	"crypto/hmac"
 	"encoding/binary"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -102,8 +103,10 @@ func (a *kcAuthenticator) code() string {
 func kcGiveTOTP(t *testing.T, env *h.Env, person *h.Person) *kcAuthenticator {
 	t.Helper()
 	app := &kcAuthenticator{secret: h.Unique("secret")}
+	policy, err := json.Marshal(h.Object{"subType": "totp", "digits": 6, "period": 30, "algorithm": "HmacSHA1"})
+	h.Must(t, err)
 	env.Admin(t, http.MethodPut, "/users/"+person.Subject, h.Object{"credentials": []h.Object{{
-		"type": "otp", "secretData": `{"value":"` + app.secret + `"}`, "credentialData": `{"subType":"totp","digits":6,"period":30,"algorithm":"HmacSHA1"}`,
+		"type": "otp", "secretData": `{"value":"` + app.secret + `"}`, "credentialData": string(policy),
 	}}})
 	return app
 }

@@ -63,10 +63,7 @@ func TestAPhoneOfAnotherAccountLeadsThroughRecoveryToALink(t *testing.T) {
 func TestASecondFactorAppliesToBrokeredLogins(t *testing.T) {
 	eachProvider(t, identity.Brokers, func(t *testing.T, account providerAccount) {
 		app, _ := account.register()
-		account.env.Admin(t, http.MethodPut, "/users/"+app.Claim("sub"), h.Object{"credentials": []h.Object{{
-			"type": "otp", "secretData": `{"value": "` + h.Unique("seed") + `"}`,
-			"credentialData": `{"subType": "totp", "digits": 6, "period": 30, "algorithm": "HmacSHA1"}`,
-		}}})
+		kcGiveTOTP(t, account.env, &h.Person{Subject: app.Claim("sub")})
 		browser := account.env.NewBrowser(t)
 		page := account.login(browser).Submit(h.Fields{"otp": "wrong"})
 		h.Equal(t, "the code is asked for again", page.HasField("otp"), true)

@@ -146,9 +146,7 @@ func (g *Gate) serve(route Route) gin.HandlerFunc {
 
 func (g *Gate) pass(r *Request, route Route) (err error) {
 	defer func() {
-		if recovered := recover(); recovered == http.ErrAbortHandler {
-			panic(recovered)
-		} else if recovered != nil {
+		if recovered := recover(); recovered != nil {
 			err = fmt.Errorf("panic: %v\n%s", recovered, debug.Stack())
 		}
 	}()

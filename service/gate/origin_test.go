@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"fmt"
 	"net/http"
 	"net/netip"
 	"os"
@@ -12,7 +13,7 @@ import (
 
 // countryDatabase is the smallest MaxMind file that says something: the lower half of IPv4 is in Sweden.
 func countryDatabase() []byte {
-	text := func(s string) string { return string(rune(0x40+len(s))) + s }
+	text := func(s string) string { return fmt.Sprintf("%c%s", 0x40+len(s), s) }
 	tree, gap := "\x00\x00\x11"+"\x00\x00\x01", string(make([]byte, 16))
 	record := "\xe1" + text("country") + "\xe1" + text("iso_code") + text("SE")
 	metadata := "\xab\xcd\xefMaxMind.com\xe4" + text("node_count") + "\xc1\x01" + text("record_size") + "\xa1\x18" + text("ip_version") + "\xa1\x04" +

@@ -66,6 +66,12 @@ func (t *Template[Data]) Render(w http.ResponseWriter, status int, frame Frame, 
 	return nil
 }
 
+// Redirect sends the browser on to an address, exactly as it is given.
+func Redirect(w http.ResponseWriter, address string) {
+	w.Header().Set("Location", address)
+	w.WriteHeader(http.StatusSeeOther)
+}
+
 // Static serves /static/NAME: the pages' own files, and the theme's colours and logo.
 func Static(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "public, max-age=3600")

@@ -5,6 +5,7 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/hmac"
+	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 
@@ -25,7 +26,7 @@ func NewKeys(current config.Secret, previous ...config.Secret) (*Keys, error) {
 		if err != nil {
 			return nil, err
 		}
-		aead, err := cipher.NewGCMWithRandomNonce(block)
+		aead, err := cipher.NewGCM(block)
 		if err != nil {
 			return nil, err
 		}
@@ -59,7 +60,10 @@ func (k *Keys) Hashes(purpose, value string) (hashes [][]byte) {
 
 // Seal encrypts. The result opens only for the same purpose.
 func (k *Keys) Seal(purpose string, plain []byte) []byte {
-	return k.ciphers[0].Seal(nil, nil, plain, []byte(purpose))
+	aead := k.ciphers[0]
+	nonce := make([]byte, aead.NonceSize())
+	_, _ = rand.Read(nonce)
+	return aead.Seal(nonce, nonce, plain, []byte(purpose))
 }
 
 // ErrUnreadable means that a value was altered, or sealed with a key that is gone.
@@ -68,7 +72,10 @@ var ErrUnreadable = errors.New("no configured secret key decrypts this value")
 // Open decrypts what Seal made with any of the keys.
 func (k *Keys) Open(purpose string, sealed []byte) ([]byte, error) {
 	for _, aead := range k.ciphers {
-		if plain, err := aead.Open(nil, nil, sealed, []byte(purpose)); err == nil {
+		if len(sealed) < aead.NonceSize() {
+			break
+		}
+		if plain, err := aead.Open(nil, sealed[:aead.NonceSize()], sealed[aead.NonceSize():], []byte(purpose)); err == nil {
 			return plain, nil
 		}
 	}

@@ -24,10 +24,19 @@ const (
 	retryMark = "retry-"
 )
 
-// keycloakActions are the pages of Keycloak's that a login can go on to.
-var keycloakActions = map[string]string{
-	"password": "UPDATE_PASSWORD", "email": "UPDATE_EMAIL", "totp": "CONFIGURE_TOTP",
-	"recovery-codes": "CONFIGURE_RECOVERY_AUTHN_CODES", "passkey": "webauthn-register-passwordless",
+// keycloakAction names the page of Keycloak's that a login goes on to, or is "" for an unknown action.
+func keycloakAction(action string) string {
+	switch action {
+	case "password", "email":
+		return "UPDATE_" + strings.ToUpper(action)
+	case "totp":
+		return "CONFIGURE_TOTP"
+	case "recovery-codes":
+		return "CONFIGURE_RECOVERY_AUTHN_CODES"
+	case "passkey":
+		return "webauthn-register-passwordless"
+	}
+	return ""
 }
 
 func (p *Pages) addLogin() {
@@ -79,8 +88,8 @@ func (p *Pages) login(r *gate.Request) error {
 		faults.Add("provider", errors.New("must be one that /api/v1/auth/providers lists"))
 	case action == "link":
 		parameters.Set("kc_action", "idp_link:"+provider)
-	case keycloakActions[action] != "":
-		parameters.Set("kc_action", keycloakActions[action])
+	case keycloakAction(action) != "":
+		parameters.Set("kc_action", keycloakAction(action))
 	case action != "":
 		faults.Add("action", errors.New("must be password, email, totp, recovery-codes, passkey or link"))
 	case isBroker:

@@ -84,8 +84,7 @@ func (p *Pages) post(path string, access gate.Access, again func(*gate.Request) 
 // goTo redirects unless err is set, and returns err.
 func goTo(r *gate.Request, address string, err error) error {
 	if err == nil {
-		r.Header("Location", address)
-		r.Status(http.StatusSeeOther)
+		page.Redirect(r.Writer, address)
 	}
 	return err
 }

@@ -186,14 +186,14 @@ func (e *Env) Grant(t testing.TB, userID string, role identity.Role) {
 
 // Invite returns the token of an invitation to the user's workspace.
 func (u *User) Invite(email, role string) string {
-	u.Person.t.Helper()
+	u.t.Helper()
 	return u.Post("workspaces/"+u.WorkspaceID+"/invitations", Object{"email": email, "role": role}).Want(http.StatusCreated).Get("token")
 }
 
 // NewMember brings a new person into the user's workspace: a client in the client app, anyone else in coach-web.
 func (u *User) NewMember(role string) *User {
-	u.Person.t.Helper()
-	member, clientID := &User{Person: u.env.NewPerson(u.Person.t), WorkspaceID: u.WorkspaceID}, identity.CoachWeb
+	u.t.Helper()
+	member, clientID := &User{Person: u.env.NewPerson(u.t), WorkspaceID: u.WorkspaceID}, identity.CoachWeb
 	if role == "CLIENT" {
 		clientID = identity.ClientMobile
 	}

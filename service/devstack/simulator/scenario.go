@@ -28,7 +28,7 @@ func (s Scenario) Label() string {
 		Cancel:          "The person cancels",
 		Down:            "The token endpoint is down",
 		ExpiredCode:     "The code has expired",
-		WrongSecret:     "The client secret is refused",
+		WrongSecret:     "The client is refused",
 		WrongAudience:   "The ID token is for another client",
 		WrongIssuer:     "The ID token names another issuer",
 		WrongNonce:      "The ID token has another login's nonce",

@@ -1,0 +1,211 @@
+//go:build proof
+
+package proof
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	h "coachid/service/devstack/harness"
+	"coachid/service/postgres"
+)
+
+// member is one person's part in the soak: they register, get other roles, and sign out of one of two sessions.
+type member struct {
+	*h.Person
+	staying, leaving *h.App
+	id               string
+	loggedOut        atomic.Bool
+}
+
+type soak struct {
+	t        *testing.T
+	env      *h.Env
+	replicas []*replica
+	admin    *h.User
+	members  []*member
+	browsers []h.Client
+
+	turn, requests, outages, refreshes atomic.Int64
+	// lostBrowsers had a refresh cut off after Keycloak had spent their token. Nothing can bring those back.
+	lostBrowsers sync.Map
+}
+
+func TestSoak(t *testing.T) {
+	rounds, perFault := 3, 15
+	if testing.Short() {
+		rounds, perFault = 1, 6
+	}
+	var delivered sync.Map
+	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { delivered.Store(r.Header.Get("Webhook-Id"), true) }))
+	defer receiver.Close()
+	s := &soak{t: t, env: newEnv(t, map[string]string{
+		"WEBHOOKS": fmt.Sprintf(`[{"name": "soak", "url": %q, "secrets": ["whsec_%032d"]}]`, receiver.URL, 0),
+	})}
+	faults := []func(){s.killAReplica, s.restartPostgres, s.restartKeycloak}
+	s.prepare(rounds * len(faults) * perFault)
+
+	ctx, stop := context.WithTimeout(t.Context(), 20*time.Minute)
+	var load sync.WaitGroup
+	defer load.Wait()
+	defer stop()
+	for seed := range uint64(2) {
+		load.Go(func() { s.browse(ctx, seed) })
+	}
+	for i := range rounds * len(faults) {
+		// Each member starts a little after the one before, so the fault meets them at different steps.
+		var journeys sync.WaitGroup
+		for n, m := range s.members[i*perFault:][:perFault] {
+			journeys.Go(func() { s.journey(ctx, m, time.Duration(n)*40*time.Millisecond) })
+		}
+		h.Eventually(t, "the first of them is through", s.members[i*perFault].loggedOut.Load)
+		faults[i%len(faults)]()
+		journeys.Wait()
+	}
+	stop()
+	load.Wait()
+	s.verify(&delivered, rounds*len(faults))
+}
+
+func (s *soak) prepare(count int) {
+	s.replicas = []*replica{startReplica(s.t, s.env, root+"/bin/coachid", true), startReplica(s.t, s.env, root+"/bin/coachid", false)}
+	s.admin = newAdmin(s.t, s.env)
+	for range count {
+		person := s.env.NewPerson(s.t)
+		s.members = append(s.members, &member{Person: person, staying: person.SignIn("coach-web"), leaving: person.SignIn("coach-mobile")})
+	}
+	for range 4 {
+		s.browsers = append(s.browsers, s.env.NewCoach(s.t).Browser().API())
+	}
+}
+
+// send makes one call to the next replica. An outage must show as 503, or as no answer from a killed process.
+func (s *soak) send(client h.Client, method, path string, body any) (reply h.Reply, answered bool) {
+	reply, err := client.On(s.replicas[s.turn.Add(1)%2].url).Try(method, path, body)
+	s.requests.Add(1)
+	if answered = err == nil && reply.Status != http.StatusServiceUnavailable; !answered {
+		s.outages.Add(1)
+	}
+	return reply, answered
+}
+
+func pause(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(length):
+		return true
+	}
+}
+
+// insist repeats a call through outages, as an app would.
+func (s *soak) insist(ctx context.Context, client h.Client, method, path string, body any) h.Reply {
+	for {
+		reply, answered := s.send(client, method, path, body)
+		if answered || !pause(ctx, 100*time.Millisecond) {
+			h.Equal(s.t, fmt.Sprintf("%s %s succeeds (%d %s)", method, path, reply.Status, reply.Body), reply.Status/100, 2)
+			return reply
+		}
+	}
+}
+
+func (s *soak) journey(ctx context.Context, m *member, delay time.Duration) {
+	pause(ctx, delay)
+	m.id = s.insist(ctx, m.staying.Client, "POST", "auth/coach-registration", h.Profile(nil)).Get("user.id")
+	s.insist(ctx, m.leaving.Client, "GET", "auth/me", nil)
+	for _, roles := range [][]string{{"COACH", "MODERATOR"}, {"COACH", "CLIENT"}} {
+		s.insist(ctx, s.admin.Client, "PUT", "admin/users/"+m.id+"/roles", h.Object{"roles": roles})
+	}
+	s.insist(ctx, m.leaving.Client, "POST", "auth/logout", nil)
+	m.loggedOut.Store(true)
+}
+
+// browse keeps checking, through every fault, that live sessions live and ended ones stay ended.
+func (s *soak) browse(ctx context.Context, seed uint64) {
+	for step := seed; pause(ctx, 20*time.Millisecond); step += 2 {
+		if m := s.members[step*7%uint64(len(s.members))]; m.loggedOut.Load() {
+			if reply, answered := s.send(m.leaving.Client, "GET", "auth/me", nil); answered {
+				reply.Refused(401, "SESSION_REVOKED")
+			}
+			if reply, answered := s.send(m.staying.Client, "GET", "auth/check", nil); answered {
+				h.Equal(s.t, "a live session's status", reply.Status, 204)
+			}
+		}
+		browser := step % uint64(len(s.browsers))
+		if _, lost := s.lostBrowsers.Load(browser); lost {
+			continue
+		}
+		switch reply, answered := s.send(s.browsers[browser], "POST", "auth/refresh", nil); {
+		case !answered:
+		case reply.Status == 200:
+			s.refreshes.Add(1)
+		default:
+			reply.Refused(401, "SESSION_REVOKED")
+			s.lostBrowsers.Store(browser, true)
+		}
+	}
+}
+
+// awaitOutage lets the load run into a fault for a while.
+func (s *soak) awaitOutage(calls int64) {
+	target := s.outages.Load() + calls
+	h.Eventually(s.t, "the load meets the outage", func() bool { return s.outages.Load() >= target })
+}
+
+func (s *soak) killAReplica() {
+	victim := s.replicas[s.turn.Load()%2]
+	victim.Kill()
+	s.awaitOutage(50)
+	victim.start(s.t)
+}
+
+func (s *soak) restartPostgres() {
+	servers.Postgres.Stop()
+	s.awaitOutage(100)
+	h.Must(s.t, servers.StartPostgres(s.t.Context()))
+}
+
+func (s *soak) restartKeycloak() {
+	servers.Keycloak.Stop()
+	s.awaitOutage(20)
+	h.Must(s.t, servers.StartKeycloak(s.t.Context()))
+}
+
+func (s *soak) verify(delivered *sync.Map, faults int) {
+	t, env := s.t, s.env
+	// A killed replica's jobs are taken over after a minute or so.
+	for _, backlog := range []string{"running", "available,running,retryable"} {
+		env.AwaitRow(t, "river_job WHERE state::text = ANY (string_to_array(?, ',')) HAVING count(*) = 0", backlog)
+	}
+	for _, m := range s.members {
+		h.Equal(t, "whole registrations of "+m.Email, env.Count(t, `users u
+			JOIN auth_identities i ON i.user_id = u.id JOIN coach_profiles p ON p.user_id = u.id JOIN terms_acceptances a ON a.user_id = u.id
+			JOIN coach_workspaces w ON w.owner_id = u.id AND w.settings <> '{}' JOIN workspace_memberships o ON o.workspace_id = w.id
+			JOIN auth_audit_events l ON l.user_id = u.id AND l.type = 'COACH_REGISTERED' JOIN outbox_events e ON e.user_id = u.id AND e.type = 'CoachRegistered'
+			WHERE u.id = ? AND i.subject = ? AND u.roles = '{CLIENT,COACH}'`, m.id, m.Subject), 1)
+		h.Equal(t, "the roles in Keycloak", m.KeycloakRoles(), "CLIENT,COACH")
+		h.Equal(t, "the sessions in Keycloak", env.Admin(t, "GET", "/users/"+m.Subject+"/sessions", nil).Get("#"), "1")
+		for _, replica := range s.replicas {
+			m.leaving.On(replica.url).Get("auth/me").Refused(401, "SESSION_REVOKED")
+		}
+	}
+	events, err := postgres.All[string](env.DB.With(t.Context()).Raw("SELECT id FROM outbox_events"))
+	h.Must(t, err)
+	for _, id := range events {
+		h.Eventually(t, "event "+id+" is delivered", func() bool { _, arrived := delivered.Load(id); return arrived })
+	}
+	lost := 0
+	for range s.lostBrowsers.Range {
+		lost++
+	}
+	h.Equal(t, "browsers lost to anything but a spent refresh token", lost-env.Count(t, "auth_audit_events WHERE metadata ->> 'cause' = 'refresh_rejected'"), 0)
+	h.Equal(t, "most browsers are still signed in", lost < len(s.browsers)/2+1, true)
+	t.Logf("%d faults, %d requests, %d met an outage; %d registrations and logouts, %d refresh calls, %d events delivered, %d browsers lost to a cut-off refresh",
+		faults, s.requests.Load(), s.outages.Load(), len(s.members), s.refreshes.Load(), len(events), lost)
+}
