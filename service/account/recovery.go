@@ -107,7 +107,7 @@ func (s *Service) RequestPasswordReset(ctx context.Context, email string) error 
 	}
 	return s.DB.Tx(ctx, func(tx *postgres.Tx) error {
 		job := passwordReset{Email: s.Keys.Seal("reset", []byte(email)), RequestedAt: tx.Now}
-		return tx.Enqueue(job, &river.InsertOpts{Queue: postgres.MailQueue})
+		return tx.Enqueue(job, &river.InsertOpts{Queue: postgres.MailQueue, MaxAttempts: 5})
 	})
 }
 
@@ -117,7 +117,7 @@ func (s *Service) sendPasswordReset(ctx context.Context, job passwordReset) erro
 		return err
 	}
 	remote, err := s.Keycloak.UserByEmail(ctx, string(email))
-	if err != nil || remote == nil {
+	if err != nil || remote == nil || s.resetMails.Wait(remote.ID) > 0 {
 		return err
 	}
 	err = s.Keycloak.SendPasswordReset(ctx, remote.ID, resetLinkLife)
@@ -126,6 +126,7 @@ func (s *Service) sendPasswordReset(ctx context.Context, job passwordReset) erro
 	} else if err != nil {
 		return err
 	}
+	s.resetMails.Take(remote.ID)
 	userID, err := s.UserOf(s.DB.With(ctx), remote.ID)
 	entry := audit.Entry{Type: audit.PasswordResetRequested, UserID: userID, Metadata: audit.Metadata{KeycloakUserID: remote.ID}}
 	if err != nil || !s.Audit.Admit(ctx, entry) {

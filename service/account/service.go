@@ -11,6 +11,7 @@ import (
 	"coachid/service/feature"
 	"coachid/service/identity"
 	"coachid/service/keycloak"
+	"coachid/service/limit"
 	"coachid/service/postgres"
 	"coachid/service/rolesync"
 	"coachid/service/session"
@@ -26,11 +27,13 @@ type Service struct {
 	sessions   *session.Service
 	workspaces *workspace.Service
 	roles      *rolesync.Service
+	// resetMails keeps callers at many addresses from flooding one mailbox.
+	resetMails *limit.Window
 }
 
 // New returns the service.
 func New(base feature.Base, sessions *session.Service, workspaces *workspace.Service, roles *rolesync.Service) *Service {
-	return &Service{Base: base, sessions: sessions, workspaces: workspaces, roles: roles}
+	return &Service{Base: base, sessions: sessions, workspaces: workspaces, roles: roles, resetMails: limit.NewWindow(5, resetLinkLife)}
 }
 
 // AddJobs makes the runner work the accounts' jobs.

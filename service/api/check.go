@@ -24,6 +24,8 @@ type demand struct {
 	role      identity.Role
 }
 
+var demandNames = map[string]string{"workspace": "workspace", "minrole": "minRole", "role": "role"}
+
 // parseDemand is strict, because a part that went unread would let everyone through.
 func parseDemand(rawQuery string) (wanted demand, err error) {
 	query, err := url.ParseQuery(rawQuery)
@@ -31,9 +33,11 @@ func parseDemand(rawQuery string) (wanted demand, err error) {
 		return wanted, identity.Invalid("query", "is not well formed")
 	}
 	var faults identity.Faults
-	for _, name := range []string{"workspace", "minRole", "role"} {
-		if len(query[name]) > 1 {
-			faults.Add(name, errors.New("must be given once"))
+	// Some proxies append the original request's query, so only near misses of our names are refused.
+	for name, values := range query {
+		meant := demandNames[strings.ToLower(strings.NewReplacer("_", "", "-", "").Replace(name))]
+		if meant != "" && (name != meant || len(values) > 1) {
+			faults.Add(meant, errors.New("must be given once, and spelt so"))
 		}
 	}
 	wanted.workspace = strings.ToLower(identity.Trim(query.Get("workspace")))

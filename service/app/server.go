@@ -49,6 +49,7 @@ func NewServer(ctx context.Context, app *App, version string) (server *Server, e
 	app.Roles.AddJobs(server.jobs)
 	app.Workspaces.AddJobs(server.jobs)
 	app.Accounts.AddJobs(server.jobs)
+	app.watcher.AddJobs(server.jobs)
 	app.Outbox.AddJobs(server.jobs)
 	server.addGauges()
 	(&web.Pages{Gate: server.Gate, Sessions: app.Sessions, Accounts: app.Accounts, Workspaces: app.Workspaces, Roles: app.Roles}).Register()

@@ -29,6 +29,13 @@ func (l *Log) Export(ctx context.Context, out io.Writer, actor Actor, format str
 	default:
 		return identity.Invalid("format", "must be jsonl or csv")
 	}
+	if err := filter.check(); err != nil {
+		return err
+	}
+	// First, so that an export that is cut short is on record too.
+	if err := l.Note(ctx, Entry{Type: AuditExported, Actor: actor}); err != nil {
+		return err
+	}
 	written := 0
 	err := l.Each(ctx, filter, func(event Event) error {
 		if written++; written%1000 == 0 {
@@ -39,10 +46,7 @@ func (l *Log) Export(ctx context.Context, out io.Writer, actor Actor, format str
 	if err != nil {
 		return err
 	}
-	if err := buffered.Flush(); err != nil {
-		return err
-	}
-	return l.Note(ctx, Entry{Type: AuditExported, Actor: actor})
+	return buffered.Flush()
 }
 
 func (e Event) cells() []string {

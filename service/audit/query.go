@@ -36,6 +36,16 @@ type Filter struct {
 	To      string `query:"to" doc:"A date, included, or an RFC 3339 time, excluded."`
 }
 
+func (f *Filter) check() error {
+	var faults identity.Faults
+	faults.Check("userId", &f.UserID, identity.Optional(identity.ID))
+	faults.Check("actorId", &f.ActorID, identity.Optional(identity.ID))
+	faults.Check("type", &f.Type, identity.Line(64))
+	faults.Check("from", &f.From, identity.Optional(moment(0)))
+	faults.Check("to", &f.To, identity.Optional(moment(24*time.Hour)))
+	return faults.Err()
+}
+
 // FilterFrom reads a filter from an address's query.
 func FilterFrom(query url.Values) Filter {
 	return Filter{UserID: query.Get("userId"), ActorID: query.Get("actorId"), Type: query.Get("type"), From: query.Get("from"), To: query.Get("to")}
@@ -47,13 +57,7 @@ func (l *Log) events(ctx context.Context) *gorm.DB {
 
 // List returns a page of events, newest first.
 func (l *Log) List(ctx context.Context, filter Filter, page postgres.PageRequest) (postgres.Page[Event], error) {
-	var faults identity.Faults
-	faults.Check("userId", &filter.UserID, identity.Optional(identity.ID))
-	faults.Check("actorId", &filter.ActorID, identity.Optional(identity.ID))
-	faults.Check("type", &filter.Type, identity.Line(64))
-	faults.Check("from", &filter.From, identity.Optional(moment(0)))
-	faults.Check("to", &filter.To, identity.Optional(moment(24*time.Hour)))
-	if err := faults.Err(); err != nil {
+	if err := filter.check(); err != nil {
 		return postgres.Page[Event]{}, err
 	}
 	query := l.events(ctx)

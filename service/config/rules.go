@@ -24,7 +24,7 @@ var rules = map[string]func(string) (string, error){
 	"email":         emailAddress,
 	"key":           secretKey,
 	"positive":      between(1, 1<<31-1),
-	"pool":          between(8, 1000),
+	"pool":          between(20, 1000),
 	"port":          between(1, 65535),
 	"name":          matching(`^[A-Za-z0-9][A-Za-z0-9_.-]*$`, strings.TrimSpace, "letters, digits, '_', '.' and '-'"),
 	"smtp-security": matching(`^(starttls|tls|none)$`, strings.ToLower, "starttls, tls or none"),

@@ -19,7 +19,7 @@ type Settings struct {
 	LogLevel      slog.Level `setting:"LOG_LEVEL" default:"info" help:"debug, info, warn or error"`
 
 	DatabaseURL         Secret `setting:"DATABASE_URL" rule:"database" help:"PostgreSQL 15 or later, as postgres://user:password@host/name"`
-	DatabaseConnections int    `setting:"DATABASE_CONNECTIONS" default:"20" rule:"pool" help:"size of each replica's connection pool"`
+	DatabaseConnections int    `setting:"DATABASE_CONNECTIONS" default:"24" rule:"pool" help:"size of each replica's connection pool"`
 
 	SecretKey          Secret   `setting:"SECRET_KEY" rule:"key" help:"32 or more random characters; encrypts stored tokens and keys the hashes"`
 	PreviousSecretKeys []Secret `setting:"PREVIOUS_SECRET_KEYS" rule:"key" help:"earlier secret keys, still used for reading"`

@@ -22,7 +22,7 @@ func TestChangesByCookieNeedTheCSRFToken(t *testing.T) {
 	browser.API().Do("PUT", "users/me", rename).Want(200)
 
 	byForm := browser.API().With("X-CSRF-Token", "").With("Content-Type", "application/x-www-form-urlencoded")
-	stolen := env.Anonymous(t).With("Cookie", "coachid_session="+browser.Cookie("coachid_session"))
+	stolen := browser.Frozen()
 	byForm.Post("auth/logout", "csrf_token="+browser.Cookie("csrf_token")).Want(200)
 	h.Equal(t, "the cookies after logout", browser.Cookie("coachid_session")+browser.Cookie("csrf_token"), "")
 	stolen.Get("auth/me").Refused(401, "SESSION_REVOKED")
@@ -190,4 +190,38 @@ func TestRotatingTheSecretKeyKeepsBrowsersSignedIn(t *testing.T) {
 	browser, old := env.NewCoach(t).Browser(), string(env.Config.SecretKey)
 	rotated := env.AddReplica(t, map[string]string{"SECRET_KEY": old + "-next", "PREVIOUS_SECRET_KEYS": old})
 	browser.API().On(rotated.URL).Get("auth/me").Want(200)
+}
+
+func TestAHangingKeycloakDoesNotHoldUpOtherRequests(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	browser, cookies := coach.Browser(), make([]h.Client, 30)
+	for i := range cookies {
+		browser.Open("/api/v1/auth/login")
+		cookies[i] = browser.Frozen()
+	}
+	env.Exec(t, "UPDATE browser_sessions SET expires_at = now() + interval '1 hour'")
+	var hanging atomic.Int32
+	release := make(chan struct{})
+	env.Wire.Play(func(w http.ResponseWriter, r *http.Request) bool {
+		if !strings.HasSuffix(r.URL.Path, "/token") {
+			return false
+		}
+		hanging.Add(1)
+		<-release
+		w.WriteHeader(http.StatusGatewayTimeout)
+		return true
+	})
+	refused := make(chan int, len(cookies))
+	for _, cookie := range cookies {
+		go func() { refused <- cookie.Post("auth/refresh", nil).Status }()
+	}
+	h.Equal(t, "the first refresh to give up", <-refused, 503)
+	h.Equal(t, "refreshes that hold a connection", int(hanging.Load()), env.Config.DatabaseConnections/4)
+	coach.Do("PUT", "users/me", h.Object{"location": "Still here"}).Want(200)
+	close(release)
+	for range len(cookies) - 1 {
+		h.Equal(t, "a refresh", <-refused, 503)
+	}
 }

@@ -162,6 +162,9 @@ func TestEndingsInKeycloak(t *testing.T) {
 			afterwards.Get("auth/me").Want(200)
 			awaitKeycloakSessions(t, env, coach.Person, "1")
 		},
+		"a password set in an update of the user": func(t *testing.T, coach *h.User) {
+			env.Admin(t, http.MethodPut, "/users/"+coach.Subject, h.Object{"credentials": []h.Object{{"type": "password", "value": h.Password}}})
+		},
 		"a password changed elsewhere": func(t *testing.T, coach *h.User) {
 			browser := coach.Browser()
 			browser.Open("/account").Click("action-password").Submit(newPassword).Shows("Ways to sign in")

@@ -66,7 +66,7 @@ func TestForwardAuthBehindNginx(t *testing.T) {
 	forged.Post("/plans", "{}").Want(403)
 	forged.With("X-Forwarded-Method", "GET").Do("DELETE", "/plans", nil).Want(403)
 
-	for _, query := range []string{"minRole=BOSS", "role=BOSS", "role=COACH&role=ADMIN", "role=ADMIN;x"} {
+	for _, query := range []string{"minRole=BOSS", "role=BOSS", "role=COACH&role=ADMIN", "role=ADMIN;x", "min_role=OWNER"} {
 		coach.Get("auth/check?"+query).Refused(400, "INVALID_REQUEST")
 	}
 	for _, query := range []string{"role=ADMIN", "workspace=junk", "workspace=" + coach.ID} {

@@ -206,3 +206,12 @@ func TestNewTermsAreAskedForAndHistoryIsKept(t *testing.T) {
 	app.Post("auth/terms", nil).Want(200).Has("termsAcceptanceRequired", "false")
 	h.Equal(t, "acceptances", env.Count(t, "terms_acceptances WHERE user_id = ?", coach.ID), 2)
 }
+
+func TestATokenMirrorsTheRolesAndOpensNothingButCoachid(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	app := env.NewCoach(t).SignIn("coach-web")
+	h.Equal(t, "the roles in "+app.Claim("realm_access"), strings.Contains(app.Claim("realm_access.roles"), `"COACH"`), true)
+	h.Equal(t, "the audience", app.Claim("aud"), "coachid")
+	app.On(env.Config.Keycloak.Issuer()).With("Accept", "application/json").Get("/account/sessions").Want(401)
+}

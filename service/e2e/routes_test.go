@@ -87,9 +87,7 @@ func TestEveryRouteAdmitsExactlyWhomItShould(t *testing.T) {
 		'U': env.NewPerson(t), 'S': env.NewCoach(t).Person, 'C': owner.NewMember("CLIENT").Person, 'M': owner.NewMember("MEMBER").Person,
 		'A': owner.NewMember("ADMIN").Person, 'O': owner.Person, 'm': env.NewStaff(t, "MODERATOR").Person, 'p': env.NewStaff(t, "ADMIN").Person,
 	} {
-		browser := person.Browser()
-		// A fixed header outlives the logouts that clear a jar.
-		callers[letter] = env.Anonymous(t).With("Cookie", "coachid_session="+browser.Cookie("coachid_session")).With("X-CSRF-Token", browser.Cookie("csrf_token"))
+		callers[letter] = person.Browser().Frozen()
 	}
 	invitation := owner.Post(workspace+"/invitations", h.Object{"email": "someone@example.com", "role": "CLIENT"})
 	fill := strings.NewReplacer(

@@ -143,13 +143,16 @@ func TestLimits(t *testing.T) {
 	h.Equal(t, "Keycloak's calls", passes(110, func(int) h.Reply { return anyone.On(direct.URL).Post("auth/backchannel-logout", nil) }), 110)
 	refused := anyone.On(direct.URL).Get("auth/me").Refused(429, "RATE_LIMITED")
 	h.Equal(t, "Retry-After", regexp.MustCompile(`^[1-9]\d?$`).MatchString(refused.Header.Get("Retry-After")), true)
-	coach.On(direct.URL).Post("auth/logout", nil).Want(200)
+	key := anyone.With("X-API-Key", coach.Post("workspaces/"+coach.WorkspaceID+"/api-keys", h.Object{"name": "sync"}).Get("key"))
+	h.Equal(t, "logouts", passes(35, func(int) h.Reply { return coach.On(direct.URL).Post("auth/logout", nil) }), 30)
 
 	wrongKey := anyone.With("X-API-Key", "coachid_wrong")
 	for range 20 {
 		from(wrongKey, proxied, 200).Get("auth/check").Refused(401, "UNAUTHORIZED")
 	}
 	from(wrongKey, proxied, 200).Get("auth/check").Refused(429, "RATE_LIMITED")
+	from(key, proxied, 200).Get("workspaces/"+coach.WorkspaceID).Refused(429, "RATE_LIMITED")
+	from(key, proxied, 200).Get("auth/check").Want(204)
 	from(wrongKey, proxied, 201).Get("auth/check").Refused(401, "UNAUTHORIZED")
 }
 
@@ -184,4 +187,14 @@ func TestPasswordResetAnswersAlikeForEveryAddress(t *testing.T) {
 	h.Equal(t, "messages to the unknown address", len(env.MessagesTo(unknown, "")), 0)
 	h.Equal(t, "tables with the unknown address", len(env.Tables(t, unknown)), 0)
 	env.Anonymous(t).Post("auth/password-reset", h.Object{"email": "nobody"}).Refused(400, "INVALID_REQUEST")
+}
+
+func TestAJobThatKeycloakKeepsFailingBacksOffAndShows(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	admin := env.NewStaff(t, "ADMIN")
+	env.AwaitMessage(t, admin.Email, "Welcome")
+	env.Outside.Close()
+	env.Anonymous(t).Post("auth/password-reset", h.Object{"email": admin.Email}).Want(202)
+	h.Eventually(t, "the job is listed as failed", func() bool { return admin.Get("admin/jobs").Get("items.0.kind") == "send_password_reset" })
 }

@@ -240,4 +240,5 @@ func TestAPIKeys(t *testing.T) {
 	key.With("X-API-Key", expiring.Get("key")).Get(workspace).Refused(401, "UNAUTHORIZED")
 	owner.Do("DELETE", workspace+"/api-keys/"+created.Get("id"), nil).Want(204)
 	key.Get(workspace).Refused(401, "UNAUTHORIZED")
+	h.Equal(t, "keys up to the cap", statusesOf(101, func(int) h.Reply { return owner.Post(workspace+"/api-keys", h.Object{"name": "more"}) })[201], 99)
 }

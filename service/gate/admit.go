@@ -14,8 +14,10 @@ import (
 	"coachid/service/session"
 )
 
+const logoutsPerSession = 30
+
 // limits are all nil, and so allow everything, when limiting is off.
-type limits struct{ anonymous, login, reset, user, keyFailures *limit.Window }
+type limits struct{ anonymous, login, reset, user, keyFailures, logout *limit.Window }
 
 func newLimits(settings config.RateLimit) limits {
 	if !settings.Enabled {
@@ -24,7 +26,7 @@ func newLimits(settings config.RateLimit) limits {
 	perMinute := func(allowed int) *limit.Window { return limit.NewWindow(allowed, time.Minute) }
 	return limits{
 		anonymous: perMinute(settings.Anonymous), login: perMinute(settings.Login), reset: perMinute(settings.PasswordReset),
-		user: perMinute(settings.User), keyFailures: perMinute(settings.KeyFailures),
+		user: perMinute(settings.User), keyFailures: perMinute(settings.KeyFailures), logout: perMinute(logoutsPerSession),
 	}
 }
 
@@ -84,11 +86,12 @@ func (g *Gate) admitKey(r *Request, access Access, key string) (err error) {
 	if !access.Keys {
 		return identity.Refuse(identity.Unauthorized, "This route takes no API key. Send a user's token or cookie.")
 	}
-	if err := throttled(g.limits.keyFailures.Wait(r.network())); err != nil {
-		return err
+	// Behind a proxy many callers can share an address, so there a wrong key must not shut out the right ones.
+	if wait := g.limits.keyFailures.Wait(r.network()); wait > 0 && !access.Forwarded {
+		return throttled(wait)
 	}
 	if r.Caller, err = g.workspaces.IdentifyKey(r.Ctx, key); identity.CodeOf(err) == identity.Unauthorized {
-		g.limits.keyFailures.Take(r.network())
+		return cmp.Or(throttled(g.limits.keyFailures.Take(r.network())), err)
 	}
 	if err != nil || access.Forwarded {
 		return err
@@ -130,10 +133,13 @@ func isChange(r *Request, access Access) bool {
 
 func (g *Gate) admitPerson(r *Request, access Access, claims identity.Claims) (err error) {
 	want := session.Want{Details: access.Details}
-	if access.Forwarded {
+	switch {
+	case access.Forwarded:
 		want.WorkspaceID, _ = identity.ID(r.Query("workspace"))
-	} else if access.Who != Leaving {
-		// Nothing that a stolen token does can keep its owner from signing out.
+	case access.Who == Leaving:
+		// Counted by session, so that a stolen one cannot keep its owner from signing out.
+		err = throttled(g.limits.logout.Take(claims.KeycloakSession))
+	default:
 		err = throttled(g.limits.user.Take(claims.Subject))
 	}
 	if err != nil {

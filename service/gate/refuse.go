@@ -38,7 +38,7 @@ func (g *Gate) refuse(r *Request, route Route, err error) {
 		r.Header("WWW-Authenticate", "Bearer")
 	}
 	isDead := r.Refusal.Code == identity.Unauthorized || r.Refusal.Code == identity.SessionRevoked
-	if r.Cookie != "" && (isDead || (route.Access.Who == Leaving && status >= http.StatusInternalServerError)) {
+	if r.Cookie != "" && (isDead || (route.Access.Who == Leaving && status >= http.StatusTooManyRequests)) {
 		g.Cookies.Clear(r)
 	}
 	if status == http.StatusUnauthorized || status == http.StatusForbidden || status == http.StatusTooManyRequests {

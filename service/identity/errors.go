@@ -69,6 +69,8 @@ type Error struct {
 	Fields     []FieldError
 	RetryAfter time.Duration
 	Cause      error
+	// Lasting marks an UNAVAILABLE that waiting may not cure: the dependency answered, with an error of its own.
+	Lasting bool
 }
 
 // FieldError says what is wrong with one field of a request.

@@ -113,7 +113,9 @@ func classify(err error) error {
 	failure, answered := errors.AsType[*gocloak.APIError](err)
 	switch {
 	case !answered || failure.Code < 400 || failure.Code >= 500 || failure.Code == http.StatusTooManyRequests:
-		return identity.Outage("Keycloak", err)
+		outage := identity.Outage("Keycloak", err)
+		outage.Lasting = answered && failure.Code == http.StatusInternalServerError
+		return outage
 	case failure.Code == http.StatusNotFound && !strings.Contains(failure.Message, ": "):
 		// Keycloak explains its 404s. A bare one is a proxy's, and must not read as "the user is gone".
 		return identity.Outage("Keycloak", err)

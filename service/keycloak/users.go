@@ -101,6 +101,17 @@ func (c *Client) Links(ctx context.Context, id string) ([]Link, error) {
 	return Get[[]Link](ctx, c, c.RealmPath("users", id, "federated-identity"))
 }
 
+// PasswordSetAt returns when a user's password was set, or the zero time if they have none.
+func (c *Client) PasswordSetAt(ctx context.Context, id string) (time.Time, error) {
+	credentials, err := Get[[]gocloak.CredentialRepresentation](ctx, c, c.RealmPath("users", id, "credentials"))
+	for _, credential := range credentials {
+		if gocloak.PString(credential.Type) == "password" {
+			return time.UnixMilli(gocloak.PInt64(credential.CreatedDate)), nil
+		}
+	}
+	return time.Time{}, gone(err)
+}
+
 // DeleteUser removes a user, if there is one.
 func (c *Client) DeleteUser(ctx context.Context, id string) error {
 	return gone(c.call(ctx, c.Timeout, func(ctx context.Context, token string) error {

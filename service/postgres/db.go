@@ -31,6 +31,9 @@ type DB struct {
 	orm  *gorm.DB
 }
 
+// dropLostClients frees the locks of a replica that has frozen or lost its network.
+const dropLostClients = "SET idle_in_transaction_session_timeout = '60s'; SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3"
+
 // HotConnections is the size of DB.Hot.
 const HotConnections = 2
 
@@ -42,9 +45,10 @@ func Open(ctx context.Context, url string, connections int) (*DB, error) {
 	}
 	config.MaxConns = int32(connections & 0xffff)
 	config.ConnConfig.ConnectTimeout = 5 * time.Second
-	config.AfterConnect = func(_ context.Context, conn *pgx.Conn) error {
+	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
 		conn.TypeMap().RegisterType(&pgtype.Type{Name: "timestamptz", OID: pgtype.TimestamptzOID, Codec: &pgtype.TimestamptzCodec{ScanLocation: time.UTC}})
-		return nil
+		_, err := conn.Exec(ctx, dropLostClients)
+		return err
 	}
 	hot := config.Copy()
 	hot.MaxConns = HotConnections

@@ -3,6 +3,7 @@ package postgres
 import (
 	"context"
 	"database/sql"
+	"errors"
 	"log/slog"
 	"time"
 
@@ -67,7 +68,7 @@ type worker[Job river.JobArgs] struct {
 
 func (w *worker[Job]) Work(ctx context.Context, job *river.Job[Job]) error {
 	err := w.handler.Work(ctx, job.Args)
-	if identity.CodeOf(err) == identity.Unavailable {
+	if outage, ok := errors.AsType[*identity.Error](err); ok && outage.Code == identity.Unavailable && !outage.Lasting {
 		// An outage uses up no attempt, and the job runs soon after it is over.
 		return river.JobSnooze(2 * time.Second)
 	}

@@ -30,6 +30,9 @@ func (db *DB) TryExclusive(ctx context.Context, name string, work func(context.C
 	}
 	closing := context.WithoutCancel(ctx)
 	defer func() { _ = conn.Close(closing) }()
+	if _, err := conn.Exec(ctx, dropLostClients); err != nil {
+		return err
+	}
 	var locked bool
 	if err := conn.QueryRow(ctx, "SELECT pg_try_advisory_lock(hashtextextended($1, 0))", name).Scan(&locked); err != nil {
 		return err

@@ -2,6 +2,7 @@ package session
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 
 const (
 	maxBatch      = 256
+	maxWaiting    = 10_000
 	lookupTimeout = 5 * time.Second
 )
 
@@ -32,6 +34,10 @@ type lookup struct {
 
 func (b *batcher) do(ctx context.Context, request *lookup) error {
 	b.mutex.Lock()
+	if len(b.waiting) >= maxWaiting {
+		b.mutex.Unlock()
+		return errors.New("too many look-ups are waiting")
+	}
 	b.waiting = append(b.waiting, request)
 	if b.running < postgres.HotConnections {
 		b.running++

@@ -98,6 +98,12 @@ func (s *Service) KeepFresh(ctx context.Context, cookie string, claims identity.
 // kills the session, so parallel and late callers on all replicas share one refresh.
 func (s *Service) Refresh(ctx context.Context, cookie string) (identity.Claims, error) {
 	shared, err, _ := s.refreshes.Do(cookie, func() (any, error) {
+		select {
+		case s.refreshSlots <- struct{}{}:
+			defer func() { <-s.refreshSlots }()
+		case <-time.After(5 * time.Second):
+			return identity.Claims{}, identity.Outage("Keycloak", errors.New("too many refreshes are waiting for it"))
+		}
 		// Once Keycloak has answered, the new token must be stored even if the browser has gone.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 25*time.Second)
 		defer cancel()

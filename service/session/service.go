@@ -28,11 +28,13 @@ type Service struct {
 	http      *http.Client
 	lookups   batcher
 	refreshes singleflight.Group
+	// refreshSlots keeps a hanging Keycloak from tying up every database connection.
+	refreshSlots chan struct{}
 }
 
 // New returns the service. The HTTP client is for Keycloak's token endpoint.
 func New(base feature.Base, tokens *token.Verifier, client *http.Client) *Service {
-	service := &Service{Base: base, Tokens: tokens, http: client}
+	service := &Service{Base: base, Tokens: tokens, http: client, refreshSlots: make(chan struct{}, base.Settings.DatabaseConnections/4)}
 	service.lookups.run = service.lookUp
 	return service
 }

@@ -27,6 +27,9 @@ const (
 // suspiciousFailures is how many failed attempts in the hour before a login are worth a warning.
 const suspiciousFailures = 3
 
+// devicesKept bounds the one trait whose values the caller chooses.
+const devicesKept = 50
+
 type assessment struct {
 	SessionID string `json:"sessionId"`
 }
@@ -114,12 +117,15 @@ func (l login) findings(history []Trait) (findings []string) {
 // learn adds a session's traits to its user's history.
 func (s *Service) learn(tx *postgres.Tx, sessionID string) error {
 	return tx.Exec(`
+		WITH trimmed AS (DELETE FROM login_traits WHERE (user_id, kind, value) IN (
+			SELECT user_id, kind, value FROM login_traits JOIN app_sessions s USING (user_id)
+			WHERE s.id = ? AND kind = 'device_id' AND value <> encode(device_id_hash, 'hex') ORDER BY login_traits.last_seen_at DESC OFFSET ?))
 		INSERT INTO login_traits
 		SELECT user_id, kind, value, now() FROM app_sessions,
 			LATERAL (VALUES (?, provider), (?, device), (?, encode(device_id_hash, 'hex')), (?, country)) AS trait (kind, value)
 		WHERE id = ? AND value <> ''
 		ON CONFLICT (user_id, kind, value) DO UPDATE SET last_seen_at = now() WHERE login_traits.last_seen_at < now() - interval '1 day'`,
-		providerTrait, deviceTrait, deviceIDTrait, countryTrait, sessionID).Error
+		sessionID, devicesKept, providerTrait, deviceTrait, deviceIDTrait, countryTrait, sessionID).Error
 }
 
 type warning struct {

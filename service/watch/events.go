@@ -33,12 +33,12 @@ func (w *Watcher) handleUserEvent(tx *postgres.Tx, event keycloak.Event) error {
 	case "UPDATE_CREDENTIAL", "UPDATE_PASSWORD":
 		// The login that set the password lives on.
 		if event.Type == "UPDATE_PASSWORD" || event.Details.CredentialType == "password" {
-			return w.endBefore(tx, event.UserID, event, session.Ending{Cause: "new_password", Spare: event.Details.CodeID})
+			return w.endBefore(tx, event.UserID, event.At(), session.Ending{Cause: "new_password", Spare: event.Details.CodeID})
 		}
 	case "DELETE_ACCOUNT":
-		return w.endBefore(tx, event.UserID, event, session.Ending{Cause: "keycloak_user_deleted", GoneInKeycloak: true})
+		return w.endBefore(tx, event.UserID, event.At(), session.Ending{Cause: "keycloak_user_deleted", GoneInKeycloak: true})
 	case "USER_DISABLED_BY_PERMANENT_LOCKOUT":
-		return cmp.Or(w.noteFailure(tx, audit.LockedOut, event), w.endBefore(tx, event.UserID, event, session.Ending{Cause: "keycloak_user_disabled"}))
+		return cmp.Or(w.noteFailure(tx, audit.LockedOut, event), w.endBefore(tx, event.UserID, event.At(), session.Ending{Cause: "keycloak_user_disabled"}))
 	case "USER_DISABLED_BY_TEMPORARY_LOCKOUT":
 		return w.noteFailure(tx, audit.LockedOut, event)
 	case "LOGIN_ERROR", "IDENTITY_PROVIDER_LOGIN_ERROR":
@@ -63,7 +63,7 @@ func (w *Watcher) handleAdminEvent(tx *postgres.Tx, event keycloak.Event) error 
 	id, part, _ := strings.Cut(rest, "/")
 	switch {
 	case resource == "logout-all":
-		return w.endBefore(tx, session.Everyone, event, session.Ending{Cause: "realm_logout", GoneInKeycloak: true})
+		return w.endBefore(tx, session.Everyone, event.At(), session.Ending{Cause: "realm_logout", GoneInKeycloak: true})
 	case resource == "sessions" && event.OperationType == "DELETE":
 		return w.endSession(tx, id, session.Ending{Cause: "keycloak_logout", GoneInKeycloak: true})
 	case resource == "users" && id != "":
@@ -75,13 +75,13 @@ func (w *Watcher) handleAdminEvent(tx *postgres.Tx, event keycloak.Event) error 
 func (w *Watcher) handleUserChange(tx *postgres.Tx, subject, part string, event keycloak.Event) error {
 	switch {
 	case part == "" && event.OperationType == "DELETE":
-		return w.endBefore(tx, subject, event, session.Ending{Cause: "keycloak_user_deleted", GoneInKeycloak: true})
+		return w.endBefore(tx, subject, event.At(), session.Ending{Cause: "keycloak_user_deleted", GoneInKeycloak: true})
 	case part == "" && event.OperationType == "UPDATE":
 		return w.handleUserUpdate(tx, subject, event)
 	case part == "logout":
-		return w.endBefore(tx, subject, event, session.Ending{Cause: "keycloak_logout", GoneInKeycloak: true})
+		return w.endBefore(tx, subject, event.At(), session.Ending{Cause: "keycloak_logout", GoneInKeycloak: true})
 	case part == "reset-password":
-		return w.endBefore(tx, subject, event, session.Ending{Cause: "new_password"})
+		return w.endBefore(tx, subject, event.At(), session.Ending{Cause: "new_password"})
 	case strings.HasPrefix(part, "role-mappings/realm"):
 		return w.roles.Suspect(tx, subject)
 	case strings.HasPrefix(part, "federated-identity"):
@@ -93,10 +93,7 @@ func (w *Watcher) handleUserChange(tx *postgres.Tx, subject, part string, event 
 // handleUserUpdate goes by what the event says, not by the user's present state: they may be enabled again by now.
 func (w *Watcher) handleUserUpdate(tx *postgres.Tx, subject string, event keycloak.Event) error {
 	var update struct {
-		Enabled     *bool `json:"enabled"`
-		Credentials []struct {
-			Type string `json:"type"`
-		} `json:"credentials"`
+		Enabled *bool `json:"enabled"`
 	}
 	if json.Unmarshal([]byte(event.Representation), &update) != nil {
 		// The realm stores events without representations.
@@ -107,13 +104,12 @@ func (w *Watcher) handleUserUpdate(tx *postgres.Tx, subject string, event keyclo
 			return err
 		}
 	}
-	var err error
 	if update.Enabled != nil && !*update.Enabled {
-		err = w.endBefore(tx, subject, event, session.Ending{Cause: "keycloak_user_disabled"})
-	} else if len(update.Credentials) > 0 {
-		err = w.endBefore(tx, subject, event, session.Ending{Cause: "new_password"})
+		if err := w.endBefore(tx, subject, event.At(), session.Ending{Cause: "keycloak_user_disabled"}); err != nil {
+			return err
+		}
 	}
-	return cmp.Or(err, w.follow(tx, subject))
+	return cmp.Or(w.follow(tx, subject), tx.Enqueue(passwordCheck{Subject: subject, UpdatedAt: event.At()}, nil))
 }
 
 func (w *Watcher) endSession(tx *postgres.Tx, keycloakSession string, ending session.Ending) error {
@@ -124,12 +120,12 @@ func (w *Watcher) endSession(tx *postgres.Tx, keycloakSession string, ending ses
 	return w.sessions.EndSession(tx, keycloakSession, ending)
 }
 
-func (w *Watcher) endBefore(tx *postgres.Tx, subject string, event keycloak.Event, ending session.Ending) error {
+func (w *Watcher) endBefore(tx *postgres.Tx, subject string, moment time.Time, ending session.Ending) error {
 	if subject == "" {
 		return nil
 	}
 	logins := tx.Table("keycloak_events").Distinct("session_id").
-		Where("type = 'LOGIN' AND happened_at BETWEEN ? AND ?", event.At().Truncate(time.Second), event.At())
+		Where("type = 'LOGIN' AND happened_at BETWEEN ? AND ?", moment.Truncate(time.Second), moment)
 	if subject != session.Everyone {
 		logins = logins.Where("subject = ?", subject)
 	}
@@ -138,7 +134,7 @@ func (w *Watcher) endBefore(tx *postgres.Tx, subject string, event keycloak.Even
 		return err
 	}
 	ending.Actor = audit.Keycloak
-	return w.sessions.EndBefore(tx, subject, event.At(), earlier, ending)
+	return w.sessions.EndBefore(tx, subject, moment, earlier, ending)
 }
 
 func (w *Watcher) follow(tx *postgres.Tx, subject string) error {

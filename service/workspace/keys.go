@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"time"
 
 	"coachid/service/audit"
@@ -14,6 +15,8 @@ import (
 
 // keyPrefix lets people and secret scanners recognise a key.
 const keyPrefix = "coachid_"
+
+const maxKeys = 100
 
 // KeyDraft is an API key to create.
 type KeyDraft struct {
@@ -63,7 +66,14 @@ func (s *Service) CreateKey(ctx context.Context, caller *identity.Caller, id str
 		if fault != nil {
 			return fault
 		}
-		err := tx.Raw("INSERT INTO workspace_api_keys (workspace_id, created_by, name, prefix, key_hash, expires_at) VALUES (?, ?, ?, ?, ?, ?) RETURNING *",
+		live, err := postgres.Value[int](tx.Raw("SELECT count(*) FROM workspace_api_keys WHERE workspace_id = ? AND revoked_at IS NULL", workspace.ID))
+		if err != nil {
+			return err
+		}
+		if live >= maxKeys {
+			return identity.Refuse(identity.Conflict, fmt.Sprintf("A workspace can have %d API keys at most. Revoke one first.", maxKeys))
+		}
+		err = tx.Raw("INSERT INTO workspace_api_keys (workspace_id, created_by, name, prefix, key_hash, expires_at) VALUES (?, ?, ?, ?, ?, ?) RETURNING *",
 			workspace.ID, caller.User.ID, draft.Name, created.Secret[:len(keyPrefix)+4], secret.Digest(created.Secret), expiresAt).Scan(&created.Key).Error
 		if err != nil {
 			return err

@@ -60,6 +60,11 @@ func (b *Browser) API() Client {
 	return client
 }
 
+// Frozen is API with the cookies as they are now, whatever clears or replaces them later.
+func (b *Browser) Frozen() Client {
+	return b.env.Anonymous(b.t).With("Cookie", "coachid_session="+b.Cookie("coachid_session")).With("X-CSRF-Token", b.Cookie("csrf_token"))
+}
+
 // Open goes to an address, or to a path of coachid's, and follows redirects.
 func (b *Browser) Open(address string) *Page {
 	b.t.Helper()

@@ -23,22 +23,30 @@ const (
 
 // Label describes the scenario on the form.
 func (s Scenario) Label() string {
-	return map[Scenario]string{
-		Normal:          "Signs in",
-		Cancel:          "The person cancels",
-		Down:            "The token endpoint is down",
-		ExpiredCode:     "The code has expired",
-		WrongSecret:     "The client is refused",
-		WrongAudience:   "The ID token is for another client",
-		WrongIssuer:     "The ID token names another issuer",
-		WrongNonce:      "The ID token has another login's nonce",
-		ExpiredToken:    "The ID token has expired",
-		BadSignature:    "The ID token's signature is wrong",
-		NoSubject:       "The ID token has no subject",
-		UnverifiedEmail: "The email is not verified",
-		HideEmail:       "Signs in with Hide My Email",
-		BooleanClaims:   "Signs in, with booleans that are not strings",
-	}[s]
+	for _, known := range []struct {
+		Scenario
+		label string
+	}{
+		{Normal, "Signs in"},
+		{Cancel, "The person cancels"},
+		{Down, "The token endpoint is down"},
+		{ExpiredCode, "The code has expired"},
+		{WrongSecret, "The client secret is refused"},
+		{WrongAudience, "The ID token is for another client"},
+		{WrongIssuer, "The ID token names another issuer"},
+		{WrongNonce, "The ID token has another login's nonce"},
+		{ExpiredToken, "The ID token has expired"},
+		{BadSignature, "The ID token's signature is wrong"},
+		{NoSubject, "The ID token has no subject"},
+		{UnverifiedEmail, "The email is not verified"},
+		{HideEmail, "Signs in with Hide My Email"},
+		{BooleanClaims, "Signs in, with booleans that are not strings"},
+	} {
+		if known.Scenario == s {
+			return known.label
+		}
+	}
+	return string(s)
 }
 
 // scenariosWith lists what every OpenID provider plays, and one provider's own.
