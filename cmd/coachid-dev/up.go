@@ -109,7 +109,6 @@ func surround(ctx context.Context, servers *devstack.Servers, dir string) (*devs
 	if err != nil {
 		return nil, nil, err
 	}
-	maps.DeleteFunc(variables, func(_, value string) bool { return value == "" })
 	maps.Copy(variables, outside.Settings)
 	variables["COACHID_METRICS_LISTEN"], variables["COACHID_RECONCILE_SCHEDULE"] = fmt.Sprint("127.0.0.1:", metricsPort), "@every 1m"
 	maps.Copy(variables, overrides)

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -127,17 +128,18 @@ func FuzzSettings(f *testing.F) {
 }
 
 func TestTheManualListsEverySettingWithItsDefault(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/settings.md")
-	if err != nil {
-		t.Fatal(err)
+	pages, _ := filepath.Glob("../../docs/providers/*.md")
+	var manual string
+	for _, page := range append(pages, "../../docs/settings.md") {
+		text, err := ReadText(page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		manual += strings.ReplaceAll(text, Prefix, "")
 	}
 	for name, setting := range declared {
-		row := "| `" + name + "` | "
-		if setting.fallback != "" {
-			row += "`" + setting.fallback + "`"
-		}
-		if !strings.Contains(string(manual), row) {
-			t.Errorf("no row starts with %s", row)
+		if row := regexp.MustCompile("(?m)^\\| `" + name + "` \\|.*" + regexp.QuoteMeta(setting.fallback)); !row.MatchString(manual) {
+			t.Errorf("no row matches %s", row)
 		}
 	}
 }
