@@ -8,7 +8,7 @@ BUILD = CGO_ENABLED=0 go build -trimpath -buildvcs=false
 DIST = coachid-$(VERSION)-$(shell go env GOOS)-$(shell go env GOARCH)
 PROOF = go test -tags proof -count=1 -v -timeout 60m ./service/proof
 
-.PHONY: build dev test cover lint fuzz soak bench conformance compose-check install dist tools bin/coachid-dev
+.PHONY: build dev test cover lint fuzz soak bench conformance install dist tools bin/coachid-dev
 
 build: tools
 	@echo "Building bin/coachid (the first build takes a few minutes)"
@@ -37,6 +37,12 @@ bin/golangci-lint:
 bin/oauth2-proxy:
 	GOBIN="$(CURDIR)/bin" go install github.com/oauth2-proxy/oauth2-proxy/v7@v7.15.6
 
+lint:
+	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+bin/oauth2-proxy:
+	GOBIN="$(CURDIR)/bin" go install github.com/oauth2-proxy/oauth2-proxy/v7@v7.15.6
+
 bin/compose-spec:
 	GOBIN="$(CURDIR)/bin/compose" go install github.com/compose-spec/compose-go/v2/cmd@v2.16.2
 	mv bin/compose/cmd $@ && rmdir bin/compose
@@ -51,7 +57,7 @@ fuzz:
 		go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZ_TIME) $$package || exit 1; done; done
 
 soak: build
-	$(PROOF) -run 'Soak|Install' $(TEST_FLAGS)
+	$(PROOF) -run 'Soak|Install|Compose' $(TEST_FLAGS)
 
 bench: build bin/oauth2-proxy
 	$(PROOF) -run '^$$' -bench . -benchtime 1x $(TEST_FLAGS)
@@ -64,9 +70,6 @@ conformance: build
 	@umask 077; for name in POSTGRES_PASSWORD KEYCLOAK_DB_PASSWORD COACHID_DB_PASSWORD KC_BOOTSTRAP_ADMIN_PASSWORD COACHID_SECRET_KEY \
 		COACHID_KEYCLOAK_WEB_CLIENT_SECRET COACHID_KEYCLOAK_SERVICE_CLIENT_SECRET; do \
 		echo "$$name=$$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')"; done > $@
-
-compose-check: bin/compose-spec .env
-	bin/compose-spec compose.yaml > /dev/null
 
 install: build
 	install -d "$(DESTDIR)$(PREFIX)/bin"

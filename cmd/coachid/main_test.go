@@ -67,7 +67,12 @@ func TestCommandsWorkWithoutARunningServer(t *testing.T) {
 	h.Equal(t, "the admin's roles in Keycloak", admin.KeycloakRoles(), "ADMIN")
 	coachid.want("users revoke "+admin.Email+" ADMIN", 1, "last active ADMIN")
 
-	id := coachid.want("users grant "+helper.Subject+" MODERATOR --json", 0, "MODERATOR").Get("id")
+	// Telegram's numbers lack the plus.
+	env.Admin(t, http.MethodPut, "/users/"+helper.Subject, h.Object{
+		"email": helper.Email, "attributes": h.Object{"phoneNumber": []string{"46701234567"}, "phoneNumberVerified": []string{"true"}},
+	})
+	id := coachid.want("users grant 0046-70-1234567 MODERATOR --json", 0, "MODERATOR").Get("id")
+	coachid.want("users show "+helper.Subject, 0, id)
 	helper.SignIn("coach-web")
 	coachid.want("users suspend "+helper.Email+" --reason=testing", 0, "SUSPENDED")
 	h.Equal(t, "sessions and roles in Keycloak", env.Admin(t, http.MethodGet, "/users/"+helper.Subject+"/sessions", nil).Get("#")+helper.KeycloakRoles(), "0")

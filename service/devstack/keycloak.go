@@ -2,8 +2,10 @@ package devstack
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
+	"os"
 	"path/filepath"
 	"strconv"
 	"time"
@@ -44,7 +46,20 @@ func (s *Servers) installKeycloak(ctx context.Context) error {
 }
 
 // StartKeycloak starts Keycloak on loopback, with the themes of Options.ThemeDir.
-func (s *Servers) StartKeycloak(ctx context.Context) (err error) {
+func (s *Servers) StartKeycloak(ctx context.Context) error { return s.startKeycloak(ctx, nil, nil) }
+
+// ImportRealm restarts Keycloak with --import-realm on a realm's file, which it fills from env.
+func (s *Servers) ImportRealm(ctx context.Context, file string, env []string) error {
+	s.Keycloak.Stop()
+	link := filepath.Join(keycloakHome(s.options.keycloakVersion), "data", "import", filepath.Base(file))
+	defer func() { _ = os.Remove(link) }()
+	if err := errors.Join(os.RemoveAll(link), makeSharedDir(filepath.Dir(link)), os.Symlink(file, link)); err != nil {
+		return err
+	}
+	return s.startKeycloak(ctx, []string{"--import-realm"}, env)
+}
+
+func (s *Servers) startKeycloak(ctx context.Context, flags, env []string) (err error) {
 	if _, err = s.CreateDatabase(ctx, "keycloak"); err != nil {
 		return err
 	}
@@ -59,12 +74,12 @@ func (s *Servers) StartKeycloak(ctx context.Context) (err error) {
 		args = append(args, "--spi-theme--cache-themes=false", "--spi-theme--cache-templates=false", "--spi-theme--static-max-age=-1")
 	}
 	s.Keycloak, err = Command{
-		Args: args,
-		Env: []string{
+		Args: append(args, flags...),
+		Env: append([]string{
 			"JAVA_OPTS_KC_HEAP=" + javaOptions,
 			"KC_DB_URL=jdbc:postgresql://" + loopback(s.postgresPort) + "/keycloak", "KC_DB_USERNAME=coachid", "KC_DB_PASSWORD=" + s.postgresPassword,
 			"KC_BOOTSTRAP_ADMIN_USERNAME=" + s.AdminUsername, "KC_BOOTSTRAP_ADMIN_PASSWORD=" + s.AdminPassword,
-		},
+		}, env...),
 		LogFile: s.logFile("keycloak"), lease: s.lease,
 	}.Start()
 	if err != nil {

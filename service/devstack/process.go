@@ -19,9 +19,11 @@ signal=$1; shift
 exec 4<&0
 "$@" </dev/null 4<&- &
 child=$!
-{ read -r _ <&4; kill -s "$signal" "$child"; sleep 40; kill -s KILL 0; } &
+{ read -r _ <&4; kill -s "$signal" "$child"; } &
+watcher=$!
 wait "$child"
-kill -s KILL 0
+kill "$watcher" 2>/dev/null
+wait 2>/dev/null
 `
 
 // Command describes a server to run in the background.
@@ -90,9 +92,14 @@ func (p *Process) Exited() <-chan struct{} { return p.exited }
 
 // Stop asks the server to end and waits for it. A nil Process is already stopped.
 func (p *Process) Stop() {
-	if p != nil {
-		_ = p.lifeline.Close()
-		<-p.exited
+	if p == nil {
+		return
+	}
+	_ = p.lifeline.Close()
+	select {
+	case <-p.exited:
+	case <-time.After(40 * time.Second):
+		p.Kill()
 	}
 }
 

@@ -147,8 +147,10 @@ func TestKeycloakChangedEmailWaitsForItsLink(t *testing.T) {
 	env, next := h.Shared(t), kcAddress()
 	coach := env.NewCoach(t)
 	user := func() h.Reply { return env.Admin(t, http.MethodGet, "/users/"+coach.Subject, nil) }
-	// Keycloak's account API takes the apps' tokens, and is the other way to edit oneself.
-	account := coach.On(env.Config.Keycloak.Issuer()).With("Accept", "application/json")
+	// Keycloak's account API is the other way to edit oneself. This client's tokens open it, as the account console's do.
+	console := h.Unique("console")
+	env.Admin(t, http.MethodPost, "/clients", h.Object{"clientId": console, "publicClient": true, "redirectUris": []string{"http://localhost:3000/callback"}})
+	account := coach.SignIn(console).On(env.Config.Keycloak.Issuer()).With("Accept", "application/json")
 	account.Get("/account").Want(http.StatusOK)
 	account.Post("/account", h.Object{"username": coach.Email, "email": next})
 	account.Post("/account", h.Object{"username": next, "email": coach.Email})

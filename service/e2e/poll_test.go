@@ -44,6 +44,13 @@ func TestThePollRepairsRolesAndFollowsTheUser(t *testing.T) {
 	coach.AwaitRoles("COACH")
 	env.AwaitRow(t, `auth_audit_events WHERE user_id = ? AND type = 'ROLES_REPAIRED' AND metadata -> 'removed' = '["ADMIN"]'`, coach.ID)
 
+	// This is how Keycloak's console removes a role.
+	role := env.Admin(t, http.MethodGet, "/roles/COACH", nil).Get("id")
+	env.Admin(t, http.MethodPost, "/ui-ext/role-mapping-delete/users/"+coach.Subject, []h.Object{{"roleId": role, "roleName": "COACH"}})
+	env.AwaitRow(t, "auth_audit_events WHERE user_id = ? AND metadata -> 'added' IS NOT NULL HAVING count(*) = 3", coach.ID)
+	h.Equal(t, "the roles", coach.KeycloakRoles(), "COACH")
+	coach.Get("auth/me").Want(200)
+
 	user, changed := "/users/"+coach.Subject, h.Unique("changed.")+"@example.com"
 	env.Admin(t, http.MethodPut, user, h.Object{"email": changed, "emailVerified": false})
 	env.AwaitRow(t, "auth_identities WHERE user_id = ? AND NOT email_verified", coach.ID)

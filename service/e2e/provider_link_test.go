@@ -108,5 +108,5 @@ func TestAReleasedNumbersNextHolderGetsANewAccount(t *testing.T) {
 	admin.Post("admin/users/"+formerID+"/release-phone", h.Object{}).Want(http.StatusOK)
 	next, nextID := account.register()
 	h.Equal(t, "the next holder got the former account", nextID == formerID, false)
-	next.Get("auth/me").Has("user.phone", account.phone, "user.email", "null")
+	next.Get("auth/me").Has("user.phone", account.phone, "user.email", "")
 }

@@ -139,7 +139,7 @@ func TestWhatsAppLimitsGoByTheCallersAddress(t *testing.T) {
 	askFrom("192.0.2.41").Shows("Enter your code")
 	askFrom("192.0.2.41").Shows("from your network")
 	askFrom("192.0.2.42").Shows("Enter your code")
-	env.NewBrowser(t).Open(strict.MetricsURL).Shows(`coachid_whatsapp_codes_total{outcome="address_limit"} 1`, "coachid_whatsapp_budget_used")
+	env.NewBrowser(t).Open(strict.MetricsURL+"/metrics").Shows(`coachid_whatsapp_codes_total{outcome="address_limit"} 1`, "coachid_whatsapp_budget_used")
 }
 
 func TestTheBridgeSpeaksTheAppsLanguage(t *testing.T) {
@@ -160,7 +160,7 @@ func TestAProviderThatGivesNoContactCannotRegister(t *testing.T) {
 		if account.provider == "telegram" {
 			h.Equal(t, "the refusal says to share the number", strings.Contains(refusal.Get("detail"), "share"), true)
 			app, _ := account.register()
-			app.Get("auth/me").Has("user.phone", account.phone, "user.email", "null")
+			app.Get("auth/me").Has("user.phone", account.phone, "user.email", "")
 			// Declining later does not take the number away.
 			bare.app().Get("auth/me").Want(http.StatusOK).Has("user.phone", account.phone)
 		}

@@ -121,7 +121,7 @@ func TestAdoptingARealmThatCoachidDidNotCreate(t *testing.T) {
 	h.Must(t, env.Keycloak.AddRole(t.Context(), veteran.Subject, "MODERATOR"))
 	h.Must(t, env.Keycloak.AddRole(t.Context(), coach.Subject, "ADMIN"))
 	env.AwaitPoll(t)
-	env.AwaitRow(t, "river_job WHERE kind = 'mirror_roles' HAVING bool_and(state = 'completed')")
+	env.AwaitJobs(t)
 
 	wantSweep(t, replica, rolesync.Options{}, "COMPLETED", "2 checked, 2 drifted; roles: 0 added, 0 removed, 0 adopted; 2 not repaired")
 	wantSweep(t, replica, rolesync.Options{Adopt: true}, "COMPLETED", "2 checked, 2 drifted; roles: 0 added, 0 removed, 2 adopted; 0 not repaired")

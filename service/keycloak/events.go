@@ -31,6 +31,7 @@ type Event struct {
 	} `json:"details"`
 
 	OperationType  string `json:"operationType"`
+	ResourceType   string `json:"resourceType"`
 	ResourcePath   string `json:"resourcePath"`
 	Representation string `json:"representation"`
 	AuthDetails    struct {

@@ -180,9 +180,7 @@ func (s *soak) restartKeycloak() {
 func (s *soak) verify(delivered *sync.Map, faults int) {
 	t, env := s.t, s.env
 	// A killed replica's jobs are taken over after a minute or so.
-	for _, backlog := range []string{"running", "available,running,retryable"} {
-		env.AwaitRow(t, "river_job WHERE state::text = ANY (string_to_array(?, ',')) HAVING count(*) = 0", backlog)
-	}
+	env.AwaitJobs(t)
 	for _, m := range s.members {
 		h.Equal(t, "whole registrations of "+m.Email, env.Count(t, `users u
 			JOIN auth_identities i ON i.user_id = u.id JOIN coach_profiles p ON p.user_id = u.id JOIN terms_acceptances a ON a.user_id = u.id

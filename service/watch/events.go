@@ -59,14 +59,17 @@ func (w *Watcher) handleAdminEvent(tx *postgres.Tx, event keycloak.Event) error 
 	if event.Error != "" || event.AuthDetails.UserID == w.self {
 		return nil
 	}
-	resource, rest, _ := strings.Cut(event.ResourcePath, "/")
+	// Keycloak's console removes roles through an endpoint of its own.
+	resource, rest, _ := strings.Cut(strings.TrimPrefix(event.ResourcePath, "ui-ext/role-mapping-delete/"), "/")
 	id, part, _ := strings.Cut(rest, "/")
 	switch {
+	case resource == "users" && event.ResourceType == "REALM_ROLE_MAPPING":
+		return w.roles.Suspect(tx, id)
 	case resource == "logout-all":
 		return w.endBefore(tx, session.Everyone, event.At(), session.Ending{Cause: "realm_logout", GoneInKeycloak: true})
 	case resource == "sessions" && event.OperationType == "DELETE":
 		return w.endSession(tx, id, session.Ending{Cause: "keycloak_logout", GoneInKeycloak: true})
-	case resource == "users" && id != "":
+	case resource == "users" && event.ResourceType != "CLIENT_ROLE_MAPPING" && id != "":
 		return w.handleUserChange(tx, id, part, event)
 	}
 	return nil
@@ -82,8 +85,6 @@ func (w *Watcher) handleUserChange(tx *postgres.Tx, subject, part string, event 
 		return w.endBefore(tx, subject, event.At(), session.Ending{Cause: "keycloak_logout", GoneInKeycloak: true})
 	case part == "reset-password":
 		return w.endBefore(tx, subject, event.At(), session.Ending{Cause: "new_password"})
-	case strings.HasPrefix(part, "role-mappings/realm"):
-		return w.roles.Suspect(tx, subject)
 	case strings.HasPrefix(part, "federated-identity"):
 		return w.follow(tx, subject)
 	}

@@ -72,7 +72,7 @@ func (p *Pages) showRuns(r *gate.Request) (err error) {
 	for _, run := range runs {
 		shown.MaxDrift = max(shown.MaxDrift, run.Drifted)
 	}
-	const slot = 1000 / runsShown
+	slot := 1000 / max(len(runs), 15)
 	for age, run := range runs {
 		height := 2 + 98*run.Drifted/max(1, shown.MaxDrift)
 		shown.Bars = append(shown.Bars, bar{X: 1000 - (age+1)*slot, Y: 100 - height, Width: slot - 4, Height: height, Run: run})

@@ -13,7 +13,7 @@ import (
 )
 
 // patience is how long a test waits for a condition. It is no promise of speed.
-const patience = 90 * time.Second
+const patience = 2 * time.Minute
 
 // Must ends the test on an error.
 func Must(t testing.TB, err error) {
@@ -68,6 +68,12 @@ func (e *Env) Exec(t testing.TB, statement string, values ...any) {
 func (e *Env) AwaitRow(t testing.TB, from string, values ...any) {
 	t.Helper()
 	Eventually(t, fmt.Sprint("a row in ", from, values), func() bool { return e.Count(t, from, values...) > 0 })
+}
+
+// AwaitJobs waits until no job is due, running or about to be tried again.
+func (e *Env) AwaitJobs(t testing.TB) {
+	t.Helper()
+	Eventually(t, "the jobs are done", func() bool { return e.Count(t, "river_job WHERE state IN ('available', 'running', 'retryable')") == 0 })
 }
 
 // AwaitPoll waits until all that has happened in Keycloak so far has been handled.
