@@ -37,16 +37,6 @@ bin/golangci-lint:
 bin/oauth2-proxy:
 	GOBIN="$(CURDIR)/bin" go install github.com/oauth2-proxy/oauth2-proxy/v7@v7.15.6
 
-lint:
-	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-
-bin/oauth2-proxy:
-	GOBIN="$(CURDIR)/bin" go install github.com/oauth2-proxy/oauth2-proxy/v7@v7.15.6
-
-bin/compose-spec:
-	GOBIN="$(CURDIR)/bin/compose" go install github.com/compose-spec/compose-go/v2/cmd@v2.16.2
-	mv bin/compose/cmd $@ && rmdir bin/compose
-
 lint: bin/golangci-lint
 	go build ./...
 	go vet -tags proof ./...
