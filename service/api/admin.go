@@ -22,11 +22,6 @@ func staff(permission identity.Permission) gate.Access {
 	return gate.Access{Who: gate.Users, Staff: permission}
 }
 
-type optionalBodyByID[T any] struct {
-	ID   string `path:"id"`
-	Body *T
-}
-
 // Reason is staff's optional explanation, which goes into the audit.
 type Reason struct {
 	Reason string `json:"reason,omitempty" doc:"At most 500 characters."`
@@ -77,8 +72,8 @@ func (a *API) addAdmin() {
 	platform := staff(identity.ManagePlatform)
 
 	route(a, operation{patch, admin + "/workspaces/{id}", ok, "governWorkspace", "Suspend or reinstate a workspace, or override its flags", platform},
-		func(c *call, in *bodyByID[workspace.Ruling]) (workspace.Governed, error) {
-			return a.Workspaces.Govern(c.Ctx, audit.By(c.Caller), in.ID, in.Body)
+		func(c *call, in *optionalBodyByID[workspace.Ruling]) (workspace.Governed, error) {
+			return a.Workspaces.Govern(c.Ctx, audit.By(c.Caller), in.ID, *in.Body)
 		})
 
 	route(a, operation{get, admin + "/reconciliations", ok, "listReconciliations", "List the reconciler's runs", platform},

@@ -42,6 +42,7 @@ func (a *API) Register() error {
 	a.addAdmin()
 	a.addHealth()
 	a.documentCookieFlow()
+	a.documentOptionalFields()
 	document, err := json.Marshal(a.huma.OpenAPI())
 	a.Gate.Add(gate.Route{Method: http.MethodGet, Path: "/openapi.json", Access: gate.Access{Who: gate.Anyone}, Refuse: gate.WriteProblem,
 		Handle: func(r *gate.Request) error {

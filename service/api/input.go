@@ -31,7 +31,7 @@ func normalise(r *gate.Request) error {
 		}
 		text, _ = json.Marshal(fields)
 	}
-	if text = bytes.TrimSpace(text); len(text) == 0 || string(text) == "null" {
+	if text = bytes.TrimSpace(text); len(text) == 0 {
 		text = []byte("{}")
 	}
 	if text[0] != '{' || !json.Valid(text) {

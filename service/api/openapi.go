@@ -3,6 +3,7 @@ package api
 import (
 	"net/http"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -79,4 +80,20 @@ func (a *API) documentCookieFlow() {
 		"provider", "email, or a broker's key.", "intent", "register opens the sign-up form.", "returnTo", "A path here, or an address at an allowed origin.",
 		"prompt", "login asks for credentials even in a live session.", "action", "password, email, totp, recovery-codes, passkey, or link with a provider."))
 	a.huma.OpenAPI().AddOperation(a.document(operation{http.MethodGet, prefix + "/auth/callback", http.StatusFound, "callback", "Finish a login; Keycloak sends the browser here", public}))
+}
+
+// documentOptionalFields says in the document what the routes do: they take null for a field that may be left out.
+func (a *API) documentOptionalFields() {
+	document := a.huma.OpenAPI()
+	for _, path := range document.Paths {
+		for _, op := range []*huma.Operation{path.Post, path.Put, path.Patch} {
+			if op == nil || op.RequestBody == nil || op.RequestBody.Content["application/json"] == nil {
+				continue
+			}
+			schema := document.Components.Schemas.SchemaFromRef(op.RequestBody.Content["application/json"].Schema.Ref)
+			for name, field := range schema.Properties {
+				field.Nullable = !slices.Contains(schema.Required, name)
+			}
+		}
+	}
 }

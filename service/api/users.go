@@ -24,8 +24,8 @@ func (a *API) addUsers() {
 		func(c *call, _ *none) (account.Account, error) { return a.Accounts.Get(c.Ctx, c.Caller.User.ID) })
 
 	route(a, operation{put, me, ok, "updateAccount", "Change the fields that are given", self},
-		func(c *call, in *body[account.Edit]) (account.Account, error) {
-			return a.Accounts.Update(c.Ctx, c.Caller, in.Body)
+		func(c *call, in *optionalBody[account.Edit]) (account.Account, error) {
+			return a.Accounts.Update(c.Ctx, c.Caller, *in.Body)
 		})
 
 	route(a, operation{del, me, ok, "deleteAccount", "Ask for the account to be erased", self},
@@ -41,8 +41,8 @@ func (a *API) addUsers() {
 		func(c *call, _ *none) (account.Account, error) { return a.Accounts.Restore(c.Ctx, c.Caller) })
 
 	route(a, operation{patch, me + "/coach-profile", ok, "updateCoachProfile", "Change the coach profile's fields that are given", self},
-		func(c *call, in *body[account.CoachEdit]) (identity.CoachProfile, error) {
-			return a.Accounts.UpdateCoach(c.Ctx, c.Caller, in.Body)
+		func(c *call, in *optionalBody[account.CoachEdit]) (identity.CoachProfile, error) {
+			return a.Accounts.UpdateCoach(c.Ctx, c.Caller, *in.Body)
 		})
 
 	route(a, operation{put, me + "/onboarding/{step}", ok, "completeOnboardingStep", "Mark an onboarding step as done", self},

@@ -15,6 +15,11 @@ type bodyByID[T any] struct {
 	Body T
 }
 
+type optionalBodyByID[T any] struct {
+	ID   string `path:"id"`
+	Body *T
+}
+
 type pageByID struct {
 	ID string `path:"id"`
 	postgres.PageRequest
@@ -65,8 +70,8 @@ func (a *API) addWorkspaces() {
 		func(c *call, in *byID) (workspace.Workspace, error) { return a.Workspaces.Get(c.Ctx, c.Caller, in.ID) })
 
 	route(a, operation{patch, one, ok, "updateWorkspace", "Change a workspace's name or slug", users},
-		func(c *call, in *bodyByID[workspace.Rename]) (workspace.Workspace, error) {
-			return a.Workspaces.Update(c.Ctx, c.Caller, in.ID, in.Body)
+		func(c *call, in *optionalBodyByID[workspace.Rename]) (workspace.Workspace, error) {
+			return a.Workspaces.Update(c.Ctx, c.Caller, in.ID, *in.Body)
 		})
 
 	route(a, operation{post, one + "/archive", ok, "archiveWorkspace", "Archive a workspace", users},

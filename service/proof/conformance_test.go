@@ -3,6 +3,7 @@
 package proof
 
 import (
+	"fmt"
 	"os"
 	"testing"
 
@@ -16,6 +17,19 @@ import type { paths } from "./schema.js";
 const client = createClient<paths>({ baseUrl: process.env.URL, headers: { Authorization: "Bearer " + process.env.TOKEN } });
 const { data, error } = await client.GET("/api/v1/auth/me");
 console.log(error?.code ?? data?.workspace?.id);
+`
+
+// realIDs lets generated requests get past the look-up, and keeps staff's actions off the caller.
+const realIDs = `
+[[operations]]
+include-path-regex = '/admin/users/'
+parameters = { "path.id" = %q }
+[[operations]]
+include-path-regex = '/v1/workspaces/.id.(/members|/invitations|/api-keys|/transfer|$)'
+parameters = { "path.id" = %q }
+[[operations]]
+include-path-regex = '/admin/workspaces/'
+parameters = { "path.id" = %q }
 `
 
 func TestConformance(t *testing.T) {
@@ -35,11 +49,16 @@ func TestConformance(t *testing.T) {
 	})
 
 	t.Run("schemathesis", func(t *testing.T) {
-		// Logout would end the run's own session. Two checks do not apply: the value rules are finer than a
-		// schema can say, and unknown fields and blanks are accepted on purpose.
-		t.Log(shell(t, t.TempDir(), `
-			python3 -m venv tools && tools/bin/pip install --quiet 'schemathesis==4.*'
-			tools/bin/schemathesis run "$URL/openapi.json" --header "Authorization: Bearer $TOKEN" --seed 1 --max-examples 50 --max-redirects 0 \
-				--exclude-operation-id logout --exclude-checks positive_data_acceptance`, variables...))
+		dir := t.TempDir()
+		h.Must(t, os.WriteFile(dir+"/schemathesis.toml", fmt.Appendf(nil, realIDs, admin.NewMember("MEMBER").ID, admin.WorkspaceID, env.NewCoach(t).WorkspaceID), 0o600))
+		shell(t, dir, "python3 -m venv tools && tools/bin/pip install --quiet 'schemathesis==4.*'")
+		// The value rules are finer than a schema can say, so not all that fits the schema is accepted.
+		const run = `tools/bin/schemathesis run "$URL/openapi.json" --header "Authorization: Bearer $TOKEN" --seed 1 --max-examples 50 --max-redirects 0 \
+			--exclude-checks positive_data_acceptance `
+		// Two operations end the run's own session, so they go last.
+		const endings = "'^(logout|deleteAccount)$'"
+		t.Log(shell(t, dir, run+"--exclude-operation-id-regex "+endings, variables...))
+		admin.Get("admin/users").Want(200)
+		t.Log(shell(t, dir, run+"--include-operation-id-regex "+endings, variables...))
 	})
 }
