@@ -6,6 +6,9 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"unicode/utf8"
+
+	"gorm.io/gorm"
 
 	"coachid/service/identity"
 	"coachid/service/keycloak"
@@ -16,7 +19,7 @@ import (
 
 // Search narrows the list of users. A blank field matches everyone.
 type Search struct {
-	Query  string `query:"q" doc:"An id, a pseudonym, or part of a name, an email or a phone."`
+	Query  string `query:"q" doc:"An id, a pseudonym, or part of a name, an email or a phone. One or two characters match the start of a word."`
 	Status string `query:"status" doc:"ACTIVE, SUSPENDED, PENDING_DELETION or DELETED."`
 	Role   string `query:"role" doc:"COACH, CLIENT, MODERATOR or ADMIN."`
 }
@@ -25,6 +28,15 @@ var likeLiterals = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`)
 
 // searchText is the expression that the index users_search covers.
 const searchText = "(display_name || ' ' || coalesce(email, '') || ' ' || coalesce(phone, ''))"
+
+// containing matches text anywhere. Under three characters it matches the start of a word, which is all that the index can find.
+func containing(query *gorm.DB, text string) *gorm.DB {
+	literal := likeLiterals.Replace(text)
+	if utf8.RuneCountInString(text) < 3 {
+		return query.Where(searchText+" ILIKE ANY (ARRAY[?, ?])", literal+"%", "% "+literal+"%")
+	}
+	return query.Where(searchText+" ILIKE ?", "%"+literal+"%")
+}
 
 // Search returns a page of users, newest first.
 func (s *Service) Search(ctx context.Context, search Search, page postgres.PageRequest) (found postgres.Page[Account], err error) {
@@ -60,7 +72,7 @@ func (s *Service) Search(ctx context.Context, search Search, page postgres.PageR
 		case strings.HasPrefix(search.Query, "PSY-"):
 			query = query.Where("pseudonym_id = ?", search.Query)
 		case search.Query != "":
-			query = query.Where(searchText+" ILIKE ?", "%"+likeLiterals.Replace(cmp.Or(phone, search.Query))+"%")
+			query = containing(query, cmp.Or(phone, search.Query))
 		}
 		found, err = postgres.Paginate[Account](query, "u", page)
 		return err
