@@ -71,6 +71,16 @@ func TestASweepRepairs250DriftedUsersOnce(t *testing.T) {
 	h.Equal(t, "stored reports", env.Count(t, "reconciliations"), 3)
 }
 
+func TestARoleThatWasMadeAnewIsRepaired(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	env.Admin(t, http.MethodDelete, "/roles/COACH", nil)
+	env.Admin(t, http.MethodPost, "/roles", h.Object{"name": "COACH"})
+	h.Equal(t, "findings", sweep(t, env.Replicas[0], rolesync.Options{}).Unrepaired, 0)
+	h.Equal(t, "the roles in Keycloak", coach.KeycloakRoles(), "COACH")
+}
+
 func TestASweepIsCareful(t *testing.T) {
 	t.Parallel()
 	env := h.New(t, h.Options{})

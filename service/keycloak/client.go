@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -36,6 +37,7 @@ type Client struct {
 	realm   string
 	signIn  func(context.Context) (*oauth2.Token, error)
 	token   atomic.Pointer[oauth2.Token]
+	roleIDs sync.Map
 }
 
 // NewService signs in as the service account. The transport may be nil.

@@ -62,11 +62,21 @@ func (c *Client) RemoveRole(ctx context.Context, userID string, role identity.Ro
 
 func (c *Client) mapRole(ctx context.Context, userID string, role identity.Role, change func(ctx context.Context, token, realm, userID string, roles []gocloak.Role) error) error {
 	return c.call(ctx, c.Timeout, func(ctx context.Context, token string) error {
+		send := func(id string) error {
+			return change(ctx, token, c.realm, url.PathEscape(userID), []gocloak.Role{{ID: &id, Name: new(string(role))}})
+		}
+		// A role that was made anew has another id, and the old one gives 404.
+		if id, known := c.roleIDs.Load(role); known {
+			if err := send(id.(string)); !IsNotFound(classify(err)) {
+				return err
+			}
+		}
 		found, err := c.api.GetRealmRole(ctx, token, c.realm, string(role))
 		if err != nil {
 			return err
 		}
-		return change(ctx, token, c.realm, url.PathEscape(userID), []gocloak.Role{{ID: found.ID, Name: found.Name}})
+		c.roleIDs.Store(role, gocloak.PString(found.ID))
+		return send(gocloak.PString(found.ID))
 	})
 }
 
