@@ -143,8 +143,13 @@ func (s *Servers) initPostgres(ctx context.Context, home string, owner *syscall.
 	if err != nil {
 		return err
 	}
+	// In the plain C locale, searches know no letter beyond ASCII.
+	letters := "C.UTF-8"
+	if runtime.GOOS == "darwin" {
+		letters = "en_US.UTF-8"
+	}
 	initdb := command(ctx, filepath.Join(s.postgresBin, "initdb"), "--pgdata", staged, "--username", "coachid",
-		"--pwfile", passwordFile, "--auth", "scram-sha-256", "--encoding", "UTF8", "--locale", "C")
+		"--pwfile", passwordFile, "--auth", "scram-sha-256", "--encoding", "UTF8", "--locale", "C", "--lc-ctype", letters)
 	initdb.Dir, initdb.SysProcAttr.Credential = "/", owner
 	if err := finish(initdb); err != nil {
 		return err
