@@ -35,7 +35,7 @@ type DB struct {
 const dropLostClients = "SET idle_in_transaction_session_timeout = '60s'; SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3"
 
 // HotConnections is the size of DB.Hot.
-const HotConnections = 2
+const HotConnections = 3
 
 // Open prepares a pool of the given size. It does not need the server to be up.
 func Open(ctx context.Context, url string, connections int) (*DB, error) {

@@ -5,9 +5,6 @@ import (
 	"errors"
 	"sync"
 	"time"
-
-	"coachid/service/identity"
-	"coachid/service/postgres"
 )
 
 const (
@@ -18,59 +15,69 @@ const (
 
 // batcher lets waiting requests share one query. A query only ever serves
 // requests that arrived before it began, so no answer is stale.
-type batcher struct {
-	run func(context.Context, []*lookup) error
+type batcher[Request any] struct {
+	run func(context.Context, []Request) error
+	// workers is how many queries may run at once.
+	workers int
 
 	mutex   sync.Mutex
-	waiting []*lookup
+	queue   []*batch[Request]
 	running int
 }
 
-type lookup struct {
-	caller *identity.Caller
-	want   Want
-	done   chan error
+type batch[Request any] struct {
+	requests []Request
+	done     chan struct{}
+	err      error
 }
 
-func (b *batcher) do(ctx context.Context, request *lookup) error {
-	b.mutex.Lock()
-	if len(b.waiting) >= maxWaiting {
-		b.mutex.Unlock()
+func (b *batcher[Request]) do(ctx context.Context, request Request) error {
+	joined := b.join(ctx, request)
+	if joined == nil {
 		return errors.New("too many look-ups are waiting")
 	}
-	b.waiting = append(b.waiting, request)
-	if b.running < postgres.HotConnections {
-		b.running++
-		go b.drain(context.WithoutCancel(ctx))
-	}
-	b.mutex.Unlock()
 	select {
-	case err := <-request.done:
-		return err
+	case <-joined.done:
+		return joined.err
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-func (b *batcher) drain(ctx context.Context) {
-	for batch := b.next(); len(batch) > 0; batch = b.next() {
-		limited, cancel := context.WithTimeout(ctx, lookupTimeout)
-		err := b.run(limited, batch)
-		cancel()
-		for _, request := range batch {
-			request.done <- err
+func (b *batcher[Request]) join(ctx context.Context, request Request) *batch[Request] {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	if len(b.queue) == 0 || len(b.queue[len(b.queue)-1].requests) == maxBatch {
+		if len(b.queue)*maxBatch >= maxWaiting {
+			return nil
 		}
+		b.queue = append(b.queue, &batch[Request]{done: make(chan struct{})})
+	}
+	last := b.queue[len(b.queue)-1]
+	last.requests = append(last.requests, request)
+	if b.running < b.workers {
+		b.running++
+		go b.drain(context.WithoutCancel(ctx))
+	}
+	return last
+}
+
+func (b *batcher[Request]) drain(ctx context.Context) {
+	for current := b.next(); current != nil; current = b.next() {
+		limited, cancel := context.WithTimeout(ctx, lookupTimeout)
+		current.err = b.run(limited, current.requests)
+		cancel()
+		close(current.done)
 	}
 }
 
-func (b *batcher) next() []*lookup {
+func (b *batcher[Request]) next() (first *batch[Request]) {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
-	size := min(len(b.waiting), maxBatch)
-	if size == 0 {
+	if len(b.queue) == 0 {
 		b.running--
+		return nil
 	}
-	batch := b.waiting[:size:size]
-	b.waiting = b.waiting[size:]
-	return batch
+	first, b.queue = b.queue[0], b.queue[1:]
+	return first
 }

@@ -22,23 +22,43 @@ type Want struct {
 	Details bool
 }
 
-// Identify reads the caller's present standing. It judges nothing and writes nothing.
-func (s *Service) Identify(ctx context.Context, claims identity.Claims, want Want) (*identity.Caller, error) {
-	request := &lookup{caller: &identity.Caller{Claims: claims}, want: want, done: make(chan error, 1)}
-	if err := s.lookups.do(ctx, request); err != nil {
-		return nil, identity.Outage("The database", err)
-	}
-	return request.caller, nil
+// question is all that a look-up depends on.
+type question struct {
+	subject, keycloakSession, client string
+	authTime                         time.Time
+	Want
 }
 
-func (s *Service) lookUp(ctx context.Context, batch []*lookup) error {
+type lookup struct {
+	question
+	answer *callerRow
+}
+
+// Identify reads the caller's present standing. It judges nothing and writes nothing.
+func (s *Service) Identify(ctx context.Context, claims identity.Claims, want Want) (*identity.Caller, error) {
+	asked := question{claims.Subject, claims.KeycloakSession, claims.Client, claims.AuthTime.UTC(), want}
+	row, round, err := s.standings.recall(ctx, asked)
+	if row == nil && err == nil {
+		read := &standing{round: round}
+		if row, err = &read.row, s.lookups.do(ctx, lookup{asked, &read.row}); err == nil {
+			s.standings.remember(asked, read)
+		}
+	}
+	if err != nil {
+		return nil, identity.Outage("The database", err)
+	}
+	caller := &identity.Caller{Claims: claims}
+	row.fill(caller)
+	return caller, nil
+}
+
+func (s *Service) lookUp(ctx context.Context, batch []lookup) error {
 	size := len(batch)
 	subjects, sessions, clients, workspaces := make([]string, size), make([]string, size), make([]string, size), make([]string, size)
 	authTimes, details := make([]time.Time, size), make([]bool, size)
-	for i, request := range batch {
-		claims := &request.caller.Claims
-		subjects[i], sessions[i], clients[i], authTimes[i] = claims.Subject, claims.KeycloakSession, claims.Client, claims.AuthTime
-		workspaces[i], details[i] = request.want.WorkspaceID, request.want.Details
+	for i, asked := range batch {
+		subjects[i], sessions[i], clients[i], authTimes[i] = asked.subject, asked.keycloakSession, asked.client, asked.authTime
+		workspaces[i], details[i] = asked.WorkspaceID, asked.Details
 	}
 	rows, err := s.DB.Hot.Query(ctx, identifySQL, subjects, sessions, clients, authTimes, workspaces, details,
 		s.Settings.Keycloak.Issuer(), s.Settings.Terms.Version, s.Settings.Terms.PrivacyVersion)
@@ -50,10 +70,9 @@ func (s *Service) lookUp(ctx context.Context, batch []*lookup) error {
 		&row.position, &row.userID, &row.pseudonym, &row.name, &row.email, &row.phone, &row.status, &row.timezone, &row.locale, &row.roles,
 		&row.sessionID, &row.provider, &row.lastSeenAt, &row.revokedAt,
 		&row.workspaceID, &row.workspaceName, &row.slug, &row.workspaceStatus, &row.workspaceRole, &row.flags, &row.isAssistant,
-		&row.profileID, &row.handle, &row.bio, &row.stepsDone, &row.termsAccepted,
+		&row.profileID, &row.handle, &row.bio, &row.stepsDone, &row.termsAccepted, &row.memberOf,
 	}, func() error {
-		row.fill(batch[row.position-1].caller)
-		row = callerRow{}
+		*batch[row.position-1].answer, row = row, callerRow{}
 		return nil
 	})
 	return err
@@ -64,7 +83,7 @@ type callerRow struct {
 	position                                                         int
 	userID, pseudonym, name, status, timezone, locale                pgtype.Text
 	email, phone                                                     *string
-	roles                                                            []string
+	roles, memberOf                                                  []string
 	sessionID, provider                                              pgtype.Text
 	lastSeenAt                                                       pgtype.Timestamptz
 	revokedAt                                                        *time.Time
@@ -75,6 +94,7 @@ type callerRow struct {
 	stepsDone                                                        pgtype.Int4
 }
 
+// fill shares what the row points to, so nothing may write through a caller's email, phone or flags.
 func (r *callerRow) fill(caller *identity.Caller) {
 	caller.RevokedAt, caller.Roles = r.revokedAt, identity.Roles{}
 	if !r.userID.Valid {

@@ -1,4 +1,5 @@
 -- One row for each request in a batch: who is calling, and whether their session lives.
+-- Rows are remembered, so each table read here must report to standing_changes.
 SELECT q.n, u.id, u.pseudonym_id, u.display_name, u.email, u.phone, u.status, u.timezone, u.locale, u.roles,
        s.id, s.provider, s.last_seen_at,
        coalesce(s.revoked_at,
@@ -10,7 +11,8 @@ SELECT q.n, u.id, u.pseudonym_id, u.display_name, u.email, u.phone, u.status, u.
            SELECT FROM workspace_memberships WHERE user_id = u.id AND status = 'ACTIVE' AND role IN ('ADMIN', 'MEMBER')) END,
        p.id, p.public_handle, p.bio, cardinality(p.onboarding_steps),
        CASE WHEN q.details THEN (
-           SELECT true FROM terms_acceptances WHERE user_id = u.id AND terms_version = $8 AND privacy_version = $9) END
+           SELECT true FROM terms_acceptances WHERE user_id = u.id AND terms_version = $8 AND privacy_version = $9) END,
+       ARRAY(SELECT workspace_id::text FROM workspace_memberships WHERE user_id = u.id AND status = 'ACTIVE')
 FROM unnest($1::text[], $2::text[], $3::text[], $4::timestamptz[], $5::text[], $6::boolean[])
      WITH ORDINALITY AS q (subject, sid, client, auth_time, workspace, details, n)
 LEFT JOIN LATERAL (

@@ -26,7 +26,8 @@ type Service struct {
 	Tokens *token.Verifier
 
 	http      *http.Client
-	lookups   batcher
+	standings *standings
+	lookups   batcher[lookup]
 	refreshes singleflight.Group
 	// refreshSlots keeps a hanging Keycloak from tying up every database connection.
 	refreshSlots chan struct{}
@@ -35,7 +36,9 @@ type Service struct {
 // New returns the service. The HTTP client is for Keycloak's token endpoint.
 func New(base feature.Base, tokens *token.Verifier, client *http.Client) *Service {
 	service := &Service{Base: base, Tokens: tokens, http: client, refreshSlots: make(chan struct{}, base.Settings.DatabaseConnections/4)}
-	service.lookups.run = service.lookUp
+	service.standings = newStandings(base.DB.Hot)
+	// One of the connections is for the standings.
+	service.lookups.workers, service.lookups.run = postgres.HotConnections-1, service.lookUp
 	return service
 }
 
@@ -56,6 +59,7 @@ func (s *Service) Prune(ctx context.Context) error {
 		"DELETE FROM ended_sessions WHERE ended_at < ?":     beyondAnySession,
 		"DELETE FROM session_cutoffs WHERE created_at < ?":  beyondAnySession,
 		"DELETE FROM browser_sessions WHERE expires_at < ?": now,
+		"DELETE FROM standing_changes WHERE created_at < ?": now.Add(-time.Hour),
 		"DELETE FROM login_traits WHERE last_seen_at < ?":   now.AddDate(-1, 0, 0),
 	} {
 		if err := s.DB.With(ctx).Exec(statement, before).Error; err != nil {
