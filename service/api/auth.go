@@ -42,6 +42,17 @@ type logoutForm struct {
 	LogoutToken string `json:"logout_token"`
 }
 
+// addMe leaves huma out, as apps call this route the most and it has no input.
+func (a *API) addMe() {
+	op := operation{get, prefix + "/auth/me", ok, "getContext", "Get the caller's context", gate.Access{Who: gate.Users, Details: true}}
+	described := a.document(op)
+	described.Responses["200"].Content = content[account.Context](a, "application/json")
+	a.raw(op, described, func(r *gate.Request) error {
+		r.Header("Content-Type", "application/json")
+		return huma.DefaultJSONFormat.Marshal(r.Writer, new(a.Accounts.Describe(r.Caller)))
+	})
+}
+
 func (a *API) addAuth() {
 	const auth = prefix + "/auth"
 	route(a, operation{get, auth + "/providers", ok, "listProviders", "List the ways to sign in, and the current terms", gate.Access{Who: gate.Anyone}},
@@ -69,8 +80,7 @@ func (a *API) addAuth() {
 			return a.contextAfter(c, a.Accounts.AcceptInvitation(c.Ctx, c.Caller, in.Body))
 		})
 
-	route(a, operation{get, auth + "/me", ok, "getContext", "Get the caller's context", gate.Access{Who: gate.Users, Details: true}},
-		func(c *call, _ *none) (account.Context, error) { return a.Accounts.Describe(c.Caller), nil })
+	a.addMe()
 
 	route(a, operation{post, auth + "/terms", ok, "acceptTerms", "Accept the current terms", users},
 		func(c *call, in *optionalBody[account.Terms]) (account.Context, error) {

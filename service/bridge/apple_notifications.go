@@ -57,7 +57,7 @@ func (a *apple) readEvent(w http.ResponseWriter, r *http.Request) (event appleEv
 	if json.Unmarshal(claims.Events, &quoted) == nil {
 		claims.Events = []byte(quoted)
 	}
-	if json.Unmarshal(claims.Events, &event) != nil || !appleSubject.MatchString(event.Subject) {
+	if json.Unmarshal(claims.Events, &event) != nil || !isAppleSubject(event.Subject) {
 		return event, fmt.Errorf("%w: the token has no event with a subject", errAppleAnswer)
 	}
 	event.Time = cmp.Or(event.Time, claims.IssuedAt.Time().Unix())

@@ -5,9 +5,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"regexp"
+	"strings"
 	"sync/atomic"
 	"time"
+	"unicode"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
@@ -26,7 +27,9 @@ type appleClaims struct {
 	Events        json.RawMessage `json:"events"`
 }
 
-var appleSubject = regexp.MustCompile(`^[^\pC]{1,255}$`)
+func isAppleSubject(text string) bool {
+	return text != "" && len(text) <= 255 && !strings.ContainsFunc(text, func(c rune) bool { return !unicode.IsPrint(c) })
+}
 
 // verify checks a token's signature, issuer and times, and that it is for one of the audiences alone.
 func (a *appleAPI) verify(ctx context.Context, text string, audiences ...string) (claims appleClaims, err error) {
@@ -52,7 +55,7 @@ func (a *appleAPI) verify(ctx context.Context, text string, audiences ...string)
 
 func (a *appleAPI) checkIDToken(ctx context.Context, text, nonce string) (appleClaims, error) {
 	claims, err := a.verify(ctx, text, a.ClientID)
-	if err == nil && (claims.Nonce != nonce || claims.Expiry == nil || !appleSubject.MatchString(claims.Subject)) {
+	if err == nil && (claims.Nonce != nonce || claims.Expiry == nil || !isAppleSubject(claims.Subject)) {
 		err = fmt.Errorf("%w: the ID token lacks this login's nonce, an expiry or a subject", errAppleAnswer)
 	}
 	return claims, err

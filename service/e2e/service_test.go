@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	h "coachid/service/devstack/harness"
+	"coachid/service/postgres"
 )
 
 func TestItStartsWhileKeycloakIsDownAndBecomesReady(t *testing.T) {
@@ -66,6 +67,24 @@ func TestShutdownLetsOpenRequestsFinish(t *testing.T) {
 	_, err = io.WriteString(conn, body)
 	h.Must(t, err)
 	h.Equal(t, "the open request", status(), 202)
+}
+
+func TestACallerWhoHangsUpIsNoFailure(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	h.Must(t, env.DB.Tx(t.Context(), func(tx *postgres.Tx) error {
+		h.Must(t, tx.Exec("LOCK workspace_api_keys").Error)
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(env.URL, "http://"))
+		h.Must(t, err)
+		_, err = fmt.Fprintf(conn, "GET /api/v1/workspaces/%s/api-keys HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\n\r\n", coach.WorkspaceID, coach.Tokens.AccessToken)
+		h.Must(t, err)
+		env.AwaitRow(t, "pg_locks WHERE NOT granted AND relation = 'workspace_api_keys'::regclass")
+		h.Must(t, conn.Close())
+		h.Eventually(t, "the log says that the caller left", func() bool { return strings.Contains(env.Replicas[0].Log(), `"status":499`) })
+		return nil
+	}))
+	h.Equal(t, "an error was logged", strings.Contains(env.Replicas[0].Log(), `"level":"ERROR"`), false)
 }
 
 func TestOversizedAndSlowRequestsAreRefused(t *testing.T) {

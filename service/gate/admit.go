@@ -61,7 +61,7 @@ func (g *Gate) admit(r *Request, access Access) error {
 }
 
 func (g *Gate) authenticate(r *Request, access Access) error {
-	authorization, key := r.GetHeader("Authorization"), strings.TrimSpace(r.GetHeader("X-API-Key"))
+	authorization, key := r.GetHeader("Authorization"), strings.TrimSpace(r.GetHeader("X-Api-Key"))
 	scheme, bearer, _ := strings.Cut(authorization, " ")
 	switch {
 	case strings.EqualFold(scheme, "Bearer"):

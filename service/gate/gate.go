@@ -3,6 +3,7 @@ package gate
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -24,6 +25,8 @@ import (
 const (
 	requestDeadline = 25 * time.Second
 	slowDeadline    = 2 * time.Hour
+	// statusCallerLeft is nginx's number. It keeps a caller who hangs up from counting as our failure.
+	statusCallerLeft = 499
 )
 
 // Gate is the router.
@@ -169,6 +172,9 @@ func (g *Gate) pass(r *Request, route Route) (err error) {
 // observe logs the route's pattern and never the address itself, whose query can hold a code or a token.
 func (g *Gate) observe(r *Request, route Route, name string, took time.Duration) {
 	status := r.Writer.Status()
+	if status >= http.StatusInternalServerError && errors.Is(r.Ctx.Err(), context.Canceled) {
+		status = statusCallerLeft
+	}
 	g.durations.WithLabelValues(name, strconv.Itoa(status)).Observe(took.Seconds())
 	level := slog.LevelInfo
 	if status >= http.StatusInternalServerError && r.Refusal != nil {

@@ -86,9 +86,9 @@ func (r Roles) Can(permission Permission) bool {
 func PermissionsOf(roles Roles, workspace *Membership) []Permission {
 	held := make([]Permission, 0, len(grants))
 	for _, grant := range grants {
-		inWorkspace := workspace != nil && workspace.Role.Can(grant.permission) &&
+		inWorkspace := workspace != nil && grant.from != "" && !grant.from.Outranks(workspace.Role) &&
 			(workspace.Status == WorkspaceActive || !grant.permission.Changes())
-		if inWorkspace || roles.Can(grant.permission) {
+		if inWorkspace || slices.ContainsFunc(grant.roles, roles.Has) {
 			held = append(held, grant.permission)
 		}
 	}

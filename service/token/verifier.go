@@ -118,7 +118,8 @@ func (v *Verifier) Access(ctx context.Context, raw string) (identity.Claims, err
 	if len(raw) > maxTokenLength {
 		return identity.Claims{}, refuse("is longer than 16 KiB")
 	}
-	digest := sha256.Sum256([]byte(raw))
+	// The buffer keeps a token of the usual size off the heap.
+	digest := sha256.Sum256(append(make([]byte, 0, 2<<10), raw...))
 	v.mutex.RLock()
 	cached := v.cache[digest]
 	v.mutex.RUnlock()
