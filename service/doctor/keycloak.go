@@ -15,15 +15,12 @@ import (
 	"coachid/service/realm"
 )
 
-// testedRelease is the major and minor version of Keycloak that the tests run on.
-var testedRelease = []int{26, 7}
-
 func (e *examination) checkVersion(ctx context.Context, result *Result) error {
 	if e.settings.Keycloak.AdminUsername == "" {
 		return noAdmin
 	}
 	admin := keycloak.NewAdmin(e.settings.Keycloak)
-	info, err := keycloak.Get[realm.Object](ctx, admin, "/admin/serverinfo")
+	version, err := admin.Version(ctx)
 	if keycloak.StatusOf(err) != 0 {
 		result.fail(err.Error(), noAdmin.remedy)
 		return nil
@@ -32,18 +29,18 @@ func (e *examination) checkVersion(ctx context.Context, result *Result) error {
 		return nil
 	}
 	e.admin = admin
-	version, release := info.Object("systemInfo").Text("version"), make([]int, 2)
-	if _, err := fmt.Sscanf(version, "%d.%d", &release[0], &release[1]); err != nil {
+	name := "Keycloak " + string(version)
+	switch {
+	case version == "":
 		return unmet{"the right to read Keycloak's version", noAdmin.remedy}
+	case version.Before(26, 5):
+		result.fail(name+" is too old", "Upgrade to Keycloak 26.7.")
+	case version.Before(26, 7):
+		result.warn(name+" takes a password before the email is verified", "Upgrade to Keycloak 26.7.")
+	case !version.Before(26, 8):
+		result.warn(name+" is newer than the tested 26.7", "Try sign-up, sign-in and sign-out on a copy before you rely on it.")
 	}
-	tested := fmt.Sprintf("%d.%d", testedRelease[0], testedRelease[1])
-	switch slices.Compare(release, testedRelease) {
-	case -1:
-		result.fail("Keycloak "+version+" is too old", "Upgrade to Keycloak "+tested+".")
-	case 1:
-		result.warn("Keycloak "+version+" is newer than the tested "+tested, "Try sign-up, sign-in and sign-out on a copy before you rely on it.")
-	}
-	result.pass("Keycloak " + version)
+	result.pass(name)
 	return nil
 }
 

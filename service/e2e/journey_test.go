@@ -10,11 +10,23 @@ import (
 func signUp(t *testing.T, env *h.Env, chrome *h.Chrome, email string) {
 	t.Helper()
 	chrome.Type("#email", email)
+	choosePassword := func(field string) {
+		chrome.Type(field, h.Password)
+		chrome.Type("#password-confirm", h.Password)
+		chrome.Shot("password")
+		chrome.Click("form [type=submit]")
+	}
+	openLink := func() { chrome.Open(env.AwaitMessage(t, email, "action-token").Links()[0]) }
+	version, err := env.Keycloak.Version(t.Context())
+	h.Must(t, err)
+	if version.Before(26, 7) {
+		choosePassword("#password")
+		openLink()
+		return
+	}
 	chrome.Click("form [type=submit]")
-	chrome.Open(env.AwaitMessage(t, email, "action-token").Links()[0])
-	chrome.Type("#password-new", h.Password)
-	chrome.Type("#password-confirm", h.Password)
-	chrome.Click("form [type=submit]")
+	openLink()
+	choosePassword("#password-new")
 }
 
 func TestANewcomerSignsUpAndFindsTheirWorkspaceAgain(t *testing.T) {

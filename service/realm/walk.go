@@ -112,9 +112,7 @@ func (w *walk) create(ctx context.Context, k *kind, wanted Object, at place) (er
 	body := wanted.Object(creation)
 	switch {
 	case k == realmKind:
-		_, err = w.admin.Do(ctx, http.MethodPost, "/admin/realms", json.RawMessage(encode(body, "")))
-		clear(w.replies)
-		return explain(at, err)
+		return explain(at, w.createRealm(ctx, body))
 	case k.catalog != "":
 		if body, err = w.find(ctx, k, k.catalog, wanted, at, nil); err != nil {
 			return err
@@ -126,6 +124,21 @@ func (w *walk) create(ctx context.Context, k *kind, wanted Object, at place) (er
 		return fmt.Errorf("%s does not exist in Keycloak: declare it in the overlay, or create it there", at.name)
 	}
 	return w.write(ctx, k, k.create, body, at)
+}
+
+func (w *walk) createRealm(ctx context.Context, body Object) error {
+	version, err := w.admin.Version(ctx)
+	if err != nil {
+		return err
+	}
+	// An older Keycloak leaves out its built-in scopes when it is given ours. They follow as changes of their own.
+	if version.Before(26, 7) {
+		body = cloneFields(body)
+		delete(body, "clientScopes")
+	}
+	clear(w.replies)
+	_, err = w.admin.Do(ctx, http.MethodPost, "/admin/realms", json.RawMessage(encode(body, "")))
+	return err
 }
 
 // update lays the wanted fields over the live ones, as a PUT replaces the whole thing.
