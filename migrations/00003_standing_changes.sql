@@ -10,11 +10,14 @@ CREATE TABLE standing_changes (
 
 -- The trigger's argument names the column that holds the key.
 -- +goose StatementBegin
-CREATE FUNCTION note_standing_change() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE FUNCTION note_standing_change() RETURNS trigger LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 BEGIN
     INSERT INTO standing_changes (key)
-    SELECT key FROM unnest(ARRAY[to_jsonb(OLD) ->> TG_ARGV[0], to_jsonb(NEW) ->> TG_ARGV[0], CASE WHEN TG_OP = 'TRUNCATE' THEN '*' END]) key
-    WHERE key IS NOT NULL ON CONFLICT DO NOTHING;
+    SELECT version ->> TG_ARGV[0] FROM unnest(ARRAY[to_jsonb(OLD), to_jsonb(NEW)]) version
+    -- A broker's subject is personal, and no look-up depends on it.
+    WHERE version IS NOT NULL AND (TG_TABLE_NAME <> 'auth_identities' OR version ->> 'provider' = 'keycloak')
+    UNION SELECT '*' WHERE TG_OP = 'TRUNCATE'
+    ON CONFLICT DO NOTHING;
     RETURN NULL;
 END
 $$;

@@ -76,6 +76,27 @@ func TestAChangeThatCommitsAfterLaterOnesIsNotMissed(t *testing.T) {
 	}
 }
 
+func TestAChangeWhoseNoteIsLostIsNotMissed(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	for name, lose := range map[string]func(){
+		"Pruned": func() {
+			env.Exec(t, "UPDATE standing_changes SET created_at = now() - interval '2 hours'")
+			h.Must(t, env.Replicas[0].Housekeep(t.Context()))
+		},
+		"Reconnected": func() {
+			env.Exec(t, "DELETE FROM standing_changes")
+			env.Replicas[0].DB.Hot.Reset()
+		},
+	} {
+		settle(env, coach)
+		env.Exec(t, "UPDATE users SET display_name = ? WHERE id = ?", name, coach.ID)
+		lose()
+		coach.Get("auth/me").Has("user.displayName", name)
+	}
+}
+
 func TestARenameShowsAtOnceWhileOthersKeepAsking(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)

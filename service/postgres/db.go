@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/jackc/pgx/v5/stdlib"
@@ -52,6 +53,8 @@ func Open(ctx context.Context, url string, connections int) (*DB, error) {
 	}
 	hot := config.Copy()
 	hot.MaxConns = HotConnections
+	// A standby's answers can be stale.
+	hot.ConnConfig.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	hot.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
 		// Planning the look-up costs more than running it.
 		_, err := conn.Exec(ctx, "SET plan_cache_mode = force_generic_plan; SET jit = off; SET enable_seqscan = off; SET enable_bitmapscan = off")

@@ -59,14 +59,15 @@ func (s *Service) Prune(ctx context.Context) error {
 		"DELETE FROM ended_sessions WHERE ended_at < ?":     beyondAnySession,
 		"DELETE FROM session_cutoffs WHERE created_at < ?":  beyondAnySession,
 		"DELETE FROM browser_sessions WHERE expires_at < ?": now,
-		"DELETE FROM standing_changes WHERE created_at < ?": now.Add(-time.Hour),
 		"DELETE FROM login_traits WHERE last_seen_at < ?":   now.AddDate(-1, 0, 0),
 	} {
 		if err := s.DB.With(ctx).Exec(statement, before).Error; err != nil {
 			return err
 		}
 	}
-	return nil
+	// A replica may not have read all of these yet, so each must forget everyone.
+	return s.DB.With(ctx).Exec(`WITH pruned AS (DELETE FROM standing_changes WHERE created_at < ?) INSERT INTO standing_changes (key) VALUES (?)`,
+		now.Add(-time.Hour), Everyone).Error
 }
 
 // Forget removes all that is known of an erased user's sessions, but for their endings.

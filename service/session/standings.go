@@ -5,6 +5,7 @@ import (
 	_ "embed"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 )
@@ -24,15 +25,23 @@ const (
 type standings struct {
 	db       *pgxpool.Pool
 	catchUps batcher[struct{}]
-	// Only the one running catch-up uses these. An era is one minute of one server's run:
-	// transaction numbers can repeat after a failover, and old changes are pruned.
-	snapshot, era string
+	// Only the one running catch-up uses these.
+	snapshot string
+	era      era
 
 	mutex sync.Mutex
 	// round counts the catch-ups. changedIn has the last one that named each key.
 	round, everyoneChangedIn int
 	changedIn                map[string]int
 	known                    map[question]*standing
+}
+
+// era is how long a memory may last. It ends with a new connection, as transaction
+// numbers can repeat after a crash or a failover. It also ends each minute, in case
+// of a write that went round the triggers.
+type era struct {
+	connections int64
+	minute      time.Time
 }
 
 // standing is a row that was read after the given round.
@@ -81,15 +90,17 @@ func (s *standings) remember(asked question, read *standing) {
 }
 
 func (s *standings) catchUp(ctx context.Context, _ []struct{}) error {
-	var snapshot, era string
+	var snapshot string
+	var present era
 	var keys []string
-	if err := s.db.QueryRow(ctx, changesSQL, s.snapshot, maxChanges).Scan(&snapshot, &era, &keys); err != nil {
+	if err := s.db.QueryRow(ctx, changesSQL, s.snapshot, maxChanges).Scan(&snapshot, &present.minute, &keys); err != nil {
 		return err
 	}
+	present.connections = s.db.Stat().NewConnsCount()
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.round++
-	if era != s.era || len(s.changedIn)+len(keys) >= maxChanges || slices.Contains(keys, Everyone) {
+	if present != s.era || len(s.changedIn)+len(keys) >= maxChanges || slices.Contains(keys, Everyone) {
 		s.everyoneChangedIn, keys = s.round, nil
 		clear(s.changedIn)
 		clear(s.known)
@@ -97,6 +108,6 @@ func (s *standings) catchUp(ctx context.Context, _ []struct{}) error {
 	for _, key := range keys {
 		s.changedIn[key] = s.round
 	}
-	s.snapshot, s.era = snapshot, era
+	s.snapshot, s.era = snapshot, present
 	return nil
 }
