@@ -14,7 +14,7 @@ import (
 
 // kcAsksForCode checks that the page wants a code and refuses a wrong one, and gives it the right one.
 func kcAsksForCode(page *h.Page, app *kcAuthenticator) *h.Page {
-	return page.Submit(h.Fields{"otp": "0"}).Shows("Invalid authenticator code").Submit(h.Fields{"otp": app.code()})
+	return app.fail(page, h.Fields{"otp": "0"}).Shows("Invalid authenticator code").Submit(h.Fields{"otp": app.code()})
 }
 
 func TestKeycloakForgottenPasswordNeedsTheSecondFactor(t *testing.T) {
@@ -65,7 +65,7 @@ func TestKeycloakRecoveryCodesWorkForBrokersAndResetsWithoutJavaScript(t *testin
 	kcGiveTOTP(t, env, coach.Person)
 
 	kcProvider(env.NewBrowser(t), "telegram", telegram).Submit(h.Fields{"recoveryCodeInput": codes[0]}).Shows("workspace")
-	page = kcForgotPassword(t, env, coach.Email).Submit(h.Fields{"recoveryCodeInput": codes[0]}).Shows("Invalid recovery")
+	page = kcFail(t, env, coach.Person, kcForgotPassword(t, env, coach.Email), h.Fields{"recoveryCodeInput": codes[0]}).Shows("Invalid recovery")
 	page.Submit(h.Fields{"recoveryCodeInput": codes[1]}).Submit(kcChoose(kcNewPassword)).Shows("workspace")
 }
 

@@ -87,6 +87,8 @@ func kcAuthorize(env *h.Env, changes url.Values) string {
 
 // kcAuthenticator is an authenticator app. Keycloak takes a code once, and takes the next period's early.
 type kcAuthenticator struct {
+	// fail makes a wrong attempt as the authenticator's owner.
+	fail   func(*h.Page, h.Fields) *h.Page
 	secret string
 	used   int64
 }
@@ -99,10 +101,25 @@ func (a *kcAuthenticator) code() string {
 	return fmt.Sprintf("%06d", binary.BigEndian.Uint32(sum[sum[len(sum)-1]&0xf:])&0x7fffffff%1_000_000)
 }
 
+// kcFail submits a wrong credential, and waits until Keycloak has counted it. Until then it refuses a right one too.
+func kcFail(t *testing.T, env *h.Env, person *h.Person, page *h.Page, wrong h.Fields) *h.Page {
+	t.Helper()
+	lastFailure := func() string {
+		return env.Admin(t, http.MethodGet, "/attack-detection/brute-force/users/"+person.Subject, nil).Get("lastFailure")
+	}
+	before := lastFailure()
+	page = page.Submit(wrong)
+	h.Eventually(t, "the failure is counted", func() bool {
+		after := lastFailure()
+		return after != before && after != "0"
+	})
+	return page
+}
+
 // kcGiveTOTP enrols an authenticator through the admin API. It has two codes to give at once.
 func kcGiveTOTP(t *testing.T, env *h.Env, person *h.Person) *kcAuthenticator {
 	t.Helper()
-	app := &kcAuthenticator{secret: h.Unique("secret")}
+	app := &kcAuthenticator{secret: h.Unique("secret"), fail: func(page *h.Page, wrong h.Fields) *h.Page { return kcFail(t, env, person, page, wrong) }}
 	policy, err := json.Marshal(h.Object{"subType": "totp", "digits": 6, "period": 30, "algorithm": "HmacSHA1"})
 	h.Must(t, err)
 	env.Admin(t, http.MethodPut, "/users/"+person.Subject, h.Object{"credentials": []h.Object{{

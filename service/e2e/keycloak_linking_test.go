@@ -26,7 +26,7 @@ func TestKeycloakTakesThePasswordAsProofToo(t *testing.T) {
 	env := h.Shared(t)
 	person := env.NewPerson(t)
 	page := kcProvider(env.NewBrowser(t), "google", kcGoogleAs(person.Email)).Click("linkAccount").Click("try-another-way")
-	page = page.Click("Password Enter the password of your account.").Submit(h.Fields{"password": "wrong"}).Shows("Wrong email or password")
+	page = kcFail(t, env, person, page.Click("Password Enter the password of your account."), h.Fields{"password": "wrong"}).Shows("Wrong email or password")
 	kcLinks(t, env, person).Has("#", "0")
 	kcArrived(t, page.Submit(h.Fields{"password": h.Password}))
 	kcLinks(t, env, person).Has("0.identityProvider", "google")

@@ -104,7 +104,7 @@ func TestSuspiciousLogins(t *testing.T) {
 
 	page := env.NewBrowser(t).Open("/api/v1/auth/login")
 	for range 3 {
-		page = page.Submit(h.Fields{"username": person.Email, "password": "not the password"})
+		page = kcFail(t, env, person, page, h.Fields{"username": person.Email, "password": "not the password"})
 	}
 	env.AwaitPoll(t)
 	env.Admin(t, http.MethodDelete, "/attack-detection/brute-force/users/"+person.Subject, nil)
