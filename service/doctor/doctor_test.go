@@ -98,7 +98,7 @@ func testOddKeycloak(t *testing.T, in *installation) {
 	})
 	in.expect(t, values{"KEYCLOAK_URL": old}, "failed keycloak version: too old", "failed clock: Keycloak's clock", "failed issuer: coachid expects")
 	older := in.rewriting(t, map[string]func(string) string{"/serverinfo": version("26.5.6")})
-	in.expect(t, values{"KEYCLOAK_INTERNAL_URL": older}, "warning keycloak version: Upgrade")
+	in.expect(t, values{"KEYCLOAK_INTERNAL_URL": older}, "warning keycloak version: older than 26.7")
 	newer := in.rewriting(t, map[string]func(string) string{"/serverinfo": version("27.0.0")})
 	in.expect(t, values{"KEYCLOAK_INTERNAL_URL": newer}, "warning keycloak version: newer", "ok issuer: /realms/")
 }

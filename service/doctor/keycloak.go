@@ -36,7 +36,7 @@ func (e *examination) checkVersion(ctx context.Context, result *Result) error {
 	case version.Before(26, 5):
 		result.fail(name+" is too old", "Upgrade to Keycloak 26.7.")
 	case version.Before(26, 7):
-		result.warn(name+" takes a password before the email is verified", "Upgrade to Keycloak 26.7.")
+		result.warn(name+" is older than 26.7, and may take a password before the email is verified", "Upgrade to Keycloak 26.7.")
 	case !version.Before(26, 8):
 		result.warn(name+" is newer than the tested 26.7", "Try sign-up, sign-in and sign-out on a copy before you rely on it.")
 	}
