@@ -44,7 +44,8 @@ func Phone(text string) (string, error) {
 		return "", errPhone
 	}
 	phone := mobileForm(phonenumbers.Format(number, phonenumbers.E164))
-	if !e164.MatchString(phone) {
+	// Parsing drops one national prefix. A number with a second would read differently the next time.
+	if again, err := phonenumbers.Parse(phone, ""); err != nil || mobileForm(phonenumbers.Format(again, phonenumbers.E164)) != phone || !e164.MatchString(phone) {
 		return "", errPhone
 	}
 	return phone, nil

@@ -40,7 +40,7 @@ func TestValues(t *testing.T) {
 			"+55 11 9123-4567": "+5511991234567", "+55 11 99123-4567": "+5511991234567", "+55 11 3123-4567": "+551131234567",
 			"+52 1 55 1234 5678": "+525512345678", "+52 55 1234 5678": "+525512345678",
 			"+54 11 2345 6789": "+5491123456789", "+54 9 11 2345 6789": "+5491123456789", "+54 011 15 2345 6789": "+5491123456789",
-			"+39 06 1234 5678": "+390612345678", "0701234567": refused, "2025550123": refused, "+1 800 FLOWERS": refused, "+46 70": refused, "+999 1234567": refused,
+			"+39 06 1234 5678": "+390612345678", "0701234567": refused, "2025550123": refused, "+1 800 FLOWERS": refused, "+46 70": refused, "+49000000": refused, "+999 1234567": refused,
 		},
 		"timezone": {"asia/calcutta": "Asia/Calcutta", "UTC": "UTC", "america/new york": "America/New_York", "etc/gmt+5": "Etc/GMT+5", "Local": refused, "+01:00": refused},
 		"locale":   {"en_US": "en-US", "SV-se": "sv-SE", "de_DE.UTF-8@euro": "de-DE", "zh_hant_tw": "zh-Hant-TW", "iw": "he", "und": refused, "english!": refused},
