@@ -36,6 +36,7 @@ services:
       COACHID_SMTP_STARTTLS: "false"
       KC_DB: postgres
       KC_DB_URL: jdbc:postgresql://postgres/keycloak
+      QUARKUS_DATASOURCE_JDBC_VALIDATE_ON_BORROW: "true"
       KC_DB_USERNAME: keycloak
       KC_DB_PASSWORD: ${KEYCLOAK_DB_PASSWORD:?run make .env}
       KC_HOSTNAME: ${COACHID_KEYCLOAK_URL:-http://localhost:8180}

@@ -78,6 +78,8 @@ func (s *Servers) startKeycloak(ctx context.Context, flags, env []string) (err e
 		Env: append([]string{
 			"JAVA_OPTS_KC_HEAP=" + javaOptions,
 			"KC_DB_URL=jdbc:postgresql://" + loopback(s.postgresPort) + "/keycloak", "KC_DB_USERNAME=coachid", "KC_DB_PASSWORD=" + s.postgresPassword,
+			// After a database restart, a dead connection in the pool would cost someone their refresh token.
+			"QUARKUS_DATASOURCE_JDBC_VALIDATE_ON_BORROW=true",
 			"KC_BOOTSTRAP_ADMIN_USERNAME=" + s.AdminUsername, "KC_BOOTSTRAP_ADMIN_PASSWORD=" + s.AdminPassword,
 		}, env...),
 		LogFile: s.logFile("keycloak"), lease: s.lease,

@@ -163,6 +163,26 @@ func TestRefreshing(t *testing.T) {
 	h.Equal(t, "the cookie after a logout in an outage", leaving.Cookie("coachid_session"), "")
 }
 
+func TestAKeycloakWithoutItsDatabaseIsNotFedEveryRefreshToken(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	first, second := coach.Browser().API(), coach.Browser().API()
+	var offered atomic.Int32
+	env.Wire.Play(func(w http.ResponseWriter, r *http.Request) bool {
+		if r.PostFormValue("grant_type") == "refresh_token" {
+			offered.Add(1)
+		}
+		w.WriteHeader(http.StatusInternalServerError)
+		return true
+	})
+	first.Post("auth/refresh", nil).Refused(503, "UNAVAILABLE")
+	second.Post("auth/refresh", nil).Refused(503, "UNAVAILABLE")
+	h.Equal(t, "tokens offered", offered.Load(), 1)
+	env.Wire.Play(nil)
+	second.Post("auth/refresh", nil).Want(200)
+}
+
 func TestCookiesOverHTTPS(t *testing.T) {
 	t.Parallel()
 	env := h.New(t, h.Options{Settings: map[string]string{"PUBLIC_URL": "https://id.coachme.test"}})

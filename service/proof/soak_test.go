@@ -30,7 +30,9 @@ type soak struct {
 	replicas []*replica
 	admin    *h.User
 	members  []*member
+	// browsers keep refreshing. The reader has a cookie too, and refreshes only after the faults.
 	browsers []h.Client
+	reader   h.Client
 
 	turn, requests, outages, refreshes atomic.Int64
 	// lostBrowsers had a refresh cut off after Keycloak had spent their token. Nothing can bring those back.
@@ -80,6 +82,7 @@ func (s *soak) prepare(count int) {
 		person := s.env.NewPerson(s.t)
 		s.members = append(s.members, &member{Person: person, staying: person.SignIn("coach-web"), leaving: person.SignIn("coach-mobile")})
 	}
+	s.reader = s.env.NewCoach(s.t).Browser().API()
 	for range 4 {
 		s.browsers = append(s.browsers, s.env.NewCoach(s.t).Browser().API())
 	}
@@ -128,6 +131,7 @@ func (s *soak) journey(ctx context.Context, m *member, delay time.Duration) {
 
 // browse keeps checking, through every fault, that live sessions live and ended ones stay ended.
 func (s *soak) browse(ctx context.Context, seed uint64) {
+	cutOff := map[uint64]bool{}
 	for step := seed; pause(ctx, 20*time.Millisecond); step += 2 {
 		if m := s.members[step*7%uint64(len(s.members))]; m.loggedOut.Load() {
 			if reply, answered := s.send(m.leaving.Client, "GET", "auth/me", nil); answered {
@@ -137,16 +141,22 @@ func (s *soak) browse(ctx context.Context, seed uint64) {
 				h.Equal(s.t, "a live session's status", reply.Status, 204)
 			}
 		}
+		if reply, answered := s.send(s.reader, "GET", "auth/check", nil); answered {
+			h.Equal(s.t, "a live cookie's status", reply.Status, 204)
+		}
 		browser := step % uint64(len(s.browsers))
 		if _, lost := s.lostBrowsers.Load(browser); lost {
 			continue
 		}
 		switch reply, answered := s.send(s.browsers[browser], "POST", "auth/refresh", nil); {
 		case !answered:
+			cutOff[browser] = true
 		case reply.Status == 200:
+			cutOff[browser] = false
 			s.refreshes.Add(1)
 		default:
 			reply.Refused(401, "SESSION_REVOKED")
+			h.Equal(s.t, "a lost browser's last refresh was cut off", cutOff[browser], true)
 			s.lostBrowsers.Store(browser, true)
 		}
 	}
@@ -202,8 +212,8 @@ func (s *soak) verify(delivered *sync.Map, faults int) {
 	for range s.lostBrowsers.Range {
 		lost++
 	}
-	h.Equal(t, "browsers lost to anything but a spent refresh token", lost-env.Count(t, "auth_audit_events WHERE metadata ->> 'cause' = 'refresh_rejected'"), 0)
-	h.Equal(t, "most browsers are still signed in", lost < len(s.browsers)/2+1, true)
+	h.Equal(t, "browsers lost to anything but a spent refresh token", lost-env.Count(t, "auth_audit_events WHERE metadata ->> 'cause' IN ('refresh_rejected', 'refresh_token_reused')"), 0)
+	s.reader.Post("auth/refresh", nil).Want(200)
 	t.Logf("%d faults, %d requests, %d met an outage; %d registrations and logouts, %d refresh calls, %d events delivered, %d browsers lost to a cut-off refresh",
 		faults, s.requests.Load(), s.outages.Load(), len(s.members), s.refreshes.Load(), len(events), lost)
 }

@@ -5,6 +5,7 @@ package session
 import (
 	"context"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/singleflight"
@@ -31,6 +32,8 @@ type Service struct {
 	refreshes singleflight.Group
 	// refreshSlots keeps a hanging Keycloak from tying up every database connection.
 	refreshSlots chan struct{}
+	// keycloakFailed is set by a refresh that Keycloak answered with 500.
+	keycloakFailed atomic.Bool
 }
 
 // New returns the service. The HTTP client is for Keycloak's token endpoint.
