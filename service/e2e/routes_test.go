@@ -95,7 +95,9 @@ func TestEveryRouteAdmitsExactlyWhomItShould(t *testing.T) {
 		":userId", owner.NewMember("CLIENT").ID, ":invitationId", invitation.Get("id"), ":keyId", newKey().Get("id"), ":step", "profile", ":name", "pages.css")
 	env.Exec(t, `INSERT INTO river_job (id, kind, args, max_attempts, attempt, state, finalized_at, queue, errors)
 		VALUES (0, 'none', '{}', 1, 1, 'discarded', now(), 'unworked', ARRAY['{"error": "no"}'::jsonb])`)
-	// Keycloak must not end the sessions that undo brings back.
+	// Neither Keycloak nor a late job may end the sessions that undo brings back.
+	env.Exec(t, `CREATE FUNCTION shelve() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.queue = 'unworked'; RETURN NEW; END $$`)
+	env.Exec(t, `CREATE TRIGGER shelve BEFORE INSERT ON river_job FOR EACH ROW WHEN (NEW.kind = 'end_keycloak_sessions') EXECUTE FUNCTION shelve()`)
 	env.Wire.Play(func(_ http.ResponseWriter, r *http.Request) bool { return r.Method == http.MethodDelete })
 	body := h.Object{"name": "Name", "role": "CLIENT", "roles": []string{"COACH"}, "userId": target.ID, "workspaceId": owner.WorkspaceID, "dryRun": true}
 	form := "name=Name&role=CLIENT&roles=COACH&dryRun=true&workspaceId=" + owner.WorkspaceID
