@@ -38,6 +38,8 @@ type Client struct {
 	signIn  func(context.Context) (*oauth2.Token, error)
 	token   atomic.Pointer[oauth2.Token]
 	roleIDs sync.Map
+	// repeatFailures sends a call once more after a 500, which a busy Keycloak gives now and then. The service's jobs repeat by themselves.
+	repeatFailures bool
 }
 
 // NewService signs in as the service account. The transport may be nil.
@@ -55,9 +57,11 @@ func NewAdmin(settings config.Keycloak) *Client {
 	cli := oauth2.Config{ClientID: "admin-cli", Endpoint: oauth2.Endpoint{
 		TokenURL: settings.InternalURL + "/realms/master/protocol/openid-connect/token", AuthStyle: oauth2.AuthStyleInParams,
 	}}
-	return newClient(settings, nil, 2*time.Minute, func(ctx context.Context) (*oauth2.Token, error) {
+	admin := newClient(settings, nil, 2*time.Minute, func(ctx context.Context) (*oauth2.Token, error) {
 		return cli.PasswordCredentialsToken(ctx, settings.AdminUsername, string(settings.AdminPassword))
 	})
+	admin.repeatFailures = true
+	return admin
 }
 
 func newClient(settings config.Keycloak, transport http.RoundTripper, timeout time.Duration, signIn func(context.Context) (*oauth2.Token, error)) *Client {
@@ -153,6 +157,10 @@ func (c *Client) call(ctx context.Context, timeout time.Duration, request func(c
 			return err
 		}
 		err = classify(request(ctx, token))
+		if outage, failed := errors.AsType[*identity.Error](err); failed && outage.Lasting && c.repeatFailures && attempt == 1 {
+			time.Sleep(200 * time.Millisecond)
+			continue
+		}
 		if status := StatusOf(err); attempt == 2 || (status != http.StatusUnauthorized && status != http.StatusForbidden) {
 			return err
 		}
