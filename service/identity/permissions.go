@@ -33,12 +33,18 @@ const (
 	ManagePlatform  Permission = "manage:platform"
 )
 
-// grants says who holds each permission: members from a role upwards, or holders of an app role.
-var grants = []struct {
+// grant says who holds a permission: members from a role upwards, or holders of an app role.
+type grant struct {
 	permission Permission
 	from       WorkspaceRole
 	roles      Roles
-}{
+}
+
+func (g grant) reachesMember(role WorkspaceRole) bool { return g.from != "" && !g.from.Outranks(role) }
+
+func (g grant) reachesHolder(roles Roles) bool { return slices.ContainsFunc(g.roles, roles.Has) }
+
+var grants = []grant{
 	{permission: ViewWorkspace, from: WorkspaceClient},
 	{permission: ViewMembers, from: WorkspaceClient},
 	{permission: ViewClients, from: Member},
@@ -65,7 +71,7 @@ func (p Permission) Changes() bool { return !strings.HasPrefix(string(p), "view:
 func (r WorkspaceRole) Can(permission Permission) bool {
 	for _, grant := range grants {
 		if grant.permission == permission {
-			return grant.from != "" && !grant.from.Outranks(r)
+			return grant.reachesMember(r)
 		}
 	}
 	return false
@@ -75,7 +81,7 @@ func (r WorkspaceRole) Can(permission Permission) bool {
 func (r Roles) Can(permission Permission) bool {
 	for _, grant := range grants {
 		if grant.permission == permission {
-			return slices.ContainsFunc(grant.roles, r.Has)
+			return grant.reachesHolder(r)
 		}
 	}
 	return false
@@ -86,9 +92,9 @@ func (r Roles) Can(permission Permission) bool {
 func PermissionsOf(roles Roles, workspace *Membership) []Permission {
 	held := make([]Permission, 0, len(grants))
 	for _, grant := range grants {
-		inWorkspace := workspace != nil && grant.from != "" && !grant.from.Outranks(workspace.Role) &&
+		inWorkspace := workspace != nil && grant.reachesMember(workspace.Role) &&
 			(workspace.Status == WorkspaceActive || !grant.permission.Changes())
-		if inWorkspace || slices.ContainsFunc(grant.roles, roles.Has) {
+		if inWorkspace || grant.reachesHolder(roles) {
 			held = append(held, grant.permission)
 		}
 	}
