@@ -23,11 +23,9 @@ func awaitRevoked(t *testing.T, env *h.Env, app *h.App) {
 	revokedEverywhere(t, env, app)
 }
 
-func awaitKeycloakSessions(t *testing.T, env *h.Env, person *h.Person, count string) {
+func awaitKeycloakSessions(t *testing.T, env *h.Env, subject, count string) {
 	t.Helper()
-	h.Eventually(t, "Keycloak has "+count+" sessions", func() bool {
-		return env.Admin(t, http.MethodGet, "/users/"+person.Subject+"/sessions", nil).Get("#") == count
-	})
+	h.Eventually(t, "Keycloak has "+count+" sessions", func() bool { return env.KeycloakSessions(t, subject).Get("#") == count })
 }
 
 func TestLogout(t *testing.T) {
@@ -49,7 +47,7 @@ func TestLogout(t *testing.T) {
 	revokedEverywhere(t, env, coach.App)
 	revokedEverywhere(t, env, sameBrowser)
 	coach.Post("auth/logout", "{}").Want(200).Has("revokedAt", revokedAt)
-	awaitKeycloakSessions(t, env, coach.Person, "0")
+	awaitKeycloakSessions(t, env, coach.Subject, "0")
 	h.Equal(t, "events", env.Count(t, "outbox_events WHERE user_id = ? AND type = 'SessionRevoked'", coach.ID), 2)
 
 	unregistered := env.NewPerson(t).SignIn("coach-web")
@@ -79,11 +77,11 @@ func TestEndingsFromCoachidBiteWhileKeycloakIsDown(t *testing.T) {
 	suspended.On(env.Replicas[1].URL).Get("auth/me").Refused(403, "USER_SUSPENDED")
 	suspended.Post("auth/logout", nil).Want(200)
 
-	awaitKeycloakSessions(t, env, coach.Person, "3")
+	awaitKeycloakSessions(t, env, coach.Subject, "3")
 	env.Wire.Play(nil)
-	awaitKeycloakSessions(t, env, coach.Person, "1")
-	awaitKeycloakSessions(t, env, revoked.Person, "0")
-	awaitKeycloakSessions(t, env, suspended.Person, "0")
+	awaitKeycloakSessions(t, env, coach.Subject, "1")
+	awaitKeycloakSessions(t, env, revoked.Subject, "0")
+	awaitKeycloakSessions(t, env, suspended.Subject, "0")
 	afterwards.Get("auth/me").Want(200)
 
 	t.Run("a realm-wide sign-out", func(t *testing.T) {
@@ -149,7 +147,7 @@ func TestEndingsInKeycloak(t *testing.T) {
 			h.Equal(t, "the second use is refused", err != nil, true)
 			awaitRevoked(t, env, renewed)
 			revokedEverywhere(t, env, sameBrowser)
-			awaitKeycloakSessions(t, env, coach.Person, "0")
+			awaitKeycloakSessions(t, env, coach.Subject, "0")
 		},
 		"a refresh token revoked": func(t *testing.T, coach *h.User) {
 			env.NewBrowser(t).Send(http.MethodPost, env.Config.Keycloak.Issuer()+"/protocol/openid-connect/revoke",
@@ -160,7 +158,7 @@ func TestEndingsInKeycloak(t *testing.T) {
 			afterwards := coach.SignIn("coach-web")
 			env.AwaitPoll(t)
 			afterwards.Get("auth/me").Want(200)
-			awaitKeycloakSessions(t, env, coach.Person, "1")
+			awaitKeycloakSessions(t, env, coach.Subject, "1")
 		},
 		"a password set in an update of the user": func(t *testing.T, coach *h.User) {
 			env.Admin(t, http.MethodPut, "/users/"+coach.Subject, h.Object{"credentials": []h.Object{{"type": "password", "value": h.Password}}})

@@ -134,12 +134,18 @@ func TestKeycloakSixthSessionEndsTheOldest(t *testing.T) {
 	for _, signIn := range []func() *h.Page{
 		func() *h.Page { return env.NewBrowser(t).Open(kcLogin).Submit(person.Credentials()) },
 		func() *h.Page { return kcProvider(env.NewBrowser(t), "telegram", telegram) },
-		func() *h.Page { return kcForgotPassword(t, env, person.Email).Submit(kcChoose(kcNewPassword)) },
 	} {
 		limitHeld := kcFillSessions(t, env, person)
 		kcArrived(t, signIn())
-		limitHeld()
+		limitHeld(5)
 	}
+
+	// A reset makes room before it asks for the password. Afterwards coachid ends all earlier sessions, which would hide that.
+	limitHeld := kcFillSessions(t, env, person)
+	reset := kcForgotPassword(t, env, person.Email)
+	limitHeld(4)
+	kcArrived(t, reset.Submit(kcChoose(kcNewPassword)))
+	awaitKeycloakSessions(t, env, person.Subject, "1")
 }
 
 func TestKeycloakChangedEmailWaitsForItsLink(t *testing.T) {

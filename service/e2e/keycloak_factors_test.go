@@ -141,5 +141,5 @@ func TestKeycloakPasskeyInChromium(t *testing.T) {
 	chrome.Open(kcLogin)
 	chrome.Click("#authenticateWebAuthnButton")
 	chrome.Await("#manage")
-	limitHeld()
+	limitHeld(5)
 }

@@ -128,8 +128,8 @@ func kcGiveTOTP(t *testing.T, env *h.Env, person *h.Person) *kcAuthenticator {
 	return app
 }
 
-// kcFillSessions signs a person in five times, and returns a check that one more login has ended one of those.
-func kcFillSessions(t *testing.T, env *h.Env, person *h.Person) (limitHeld func()) {
+// kcFillSessions signs a person in five times, and returns a check that the oldest of those has gone and so many are left.
+func kcFillSessions(t *testing.T, env *h.Env, person *h.Person) (limitHeld func(left int)) {
 	t.Helper()
 	env.Admin(t, http.MethodPost, "/users/"+person.Subject+"/logout", nil)
 	oldest := person.SignIn("coach-web")
@@ -139,11 +139,10 @@ func kcFillSessions(t *testing.T, env *h.Env, person *h.Person) (limitHeld func(
 	for range 4 {
 		person.SignIn("coach-mobile")
 	}
-	sessions := func() h.Reply { return env.Admin(t, http.MethodGet, "/users/"+person.Subject+"/sessions", nil) }
-	sessions().Has("#", "5")
-	return func() {
+	env.KeycloakSessions(t, person.Subject).Has("#", "5")
+	return func(left int) {
 		t.Helper()
-		if after := sessions().Has("#", "5"); strings.Contains(after.Body, oldest.Claim("sid")) {
+		if after := env.KeycloakSessions(t, person.Subject).Has("#", fmt.Sprint(left)); strings.Contains(after.Body, oldest.Claim("sid")) {
 			t.Error("the oldest session is still there")
 		}
 	}

@@ -15,11 +15,7 @@ func TestApplesNotificationsEndSessions(t *testing.T) {
 	notify := func(account providerAccount, kind string) {
 		h.Must(t, env.Simulators.Apple.Notify(t.Context(), simulator.Notification{Type: kind, Subject: account.subject}))
 	}
-	awaitEnd := func(app *h.App) {
-		h.Eventually(t, "the session ends in Keycloak", func() bool {
-			return env.Admin(t, http.MethodGet, "/users/"+app.Claim("sub")+"/sessions", nil).Get("#") == "0"
-		})
-	}
+	awaitEnd := func(app *h.App) { awaitKeycloakSessions(t, env, app.Claim("sub"), "0") }
 	account := newProviderAccount(t, env, "apple").playing(simulator.HideEmail)
 	app, userID := account.register()
 	h.Equal(t, "the email is a relay address", strings.HasSuffix(app.Get("auth/me").Get("user.email"), "@privaterelay.appleid.com"), true)

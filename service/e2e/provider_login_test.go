@@ -182,6 +182,6 @@ func TestTheSessionLimitAppliesToBrokeredLogins(t *testing.T) {
 		for range 5 {
 			account.app()
 		}
-		h.Equal(t, "the count of sessions", account.env.Admin(t, http.MethodGet, "/users/"+oldest.Claim("sub")+"/sessions", nil).Get("#"), "5")
+		h.Equal(t, "the count of sessions", account.env.KeycloakSessions(t, oldest.Claim("sub")).Get("#"), "5")
 	})
 }

@@ -198,7 +198,7 @@ func (s *soak) verify(delivered *sync.Map, faults int) {
 			JOIN auth_audit_events l ON l.user_id = u.id AND l.type = 'COACH_REGISTERED' JOIN outbox_events e ON e.user_id = u.id AND e.type = 'CoachRegistered'
 			WHERE u.id = ? AND i.subject = ? AND u.roles = '{CLIENT,COACH}'`, m.id, m.Subject), 1)
 		h.Equal(t, "the roles in Keycloak", m.KeycloakRoles(), "CLIENT,COACH")
-		h.Equal(t, "the sessions in Keycloak", env.Admin(t, "GET", "/users/"+m.Subject+"/sessions", nil).Get("#"), "1")
+		h.Equal(t, "the sessions in Keycloak", env.KeycloakSessions(t, m.Subject).Get("#"), "1")
 		for _, replica := range s.replicas {
 			m.leaving.On(replica.url).Get("auth/me").Refused(401, "SESSION_REVOKED")
 		}

@@ -39,6 +39,12 @@ func (e *Env) Admin(t testing.TB, method, path string, body any) Reply {
 	return Reply{Status: http.StatusOK, Body: string(answer), t: t, request: method + " " + path}
 }
 
+// KeycloakSessions lists a Keycloak user's sessions there.
+func (e *Env) KeycloakSessions(t testing.TB, subject string) Reply {
+	t.Helper()
+	return e.Admin(t, http.MethodGet, "/users/"+subject+"/sessions", nil)
+}
+
 // NewPerson makes a person whom coachid has not met.
 func (e *Env) NewPerson(t testing.TB) *Person {
 	t.Helper()
