@@ -87,7 +87,7 @@ func (a *API) addAuth() {
 			return a.contextAfter(c, a.Accounts.AcceptTerms(c.Ctx, c.Caller, *in.Body))
 		})
 
-	route(a, operation{post, auth + "/sessions/current/heartbeat", ok, "heartbeat", "Say that the app is in use", gate.Access{Who: gate.Users, OwnLogin: true}},
+	route(a, operation{post, auth + "/sessions/current/heartbeat", ok, "heartbeat", "Say that the app is in use", gate.Access{Who: gate.Users, OwnLogin: true, Idle: true}},
 		func(c *call, in *optionalBody[session.Device]) (session.Pulse, error) {
 			return a.Sessions.Heartbeat(c.Ctx, c.Caller, *in.Body)
 		})

@@ -163,6 +163,30 @@ func TestRefreshing(t *testing.T) {
 	h.Equal(t, "the cookie after a logout in an outage", leaving.Cookie("coachid_session"), "")
 }
 
+func TestHeartbeatsDoNotKeepAnIdleBrowserSignedIn(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	const heartbeat = "auth/sessions/current/heartbeat"
+
+	// A token this short is always due for renewal.
+	env.Admin(t, http.MethodPut, "", h.Object{"accessTokenLifespan": 8})
+	browser := coach.Browser().API()
+	env.Wire.Cut("/token")
+	h.Eventually(t, "the access token expires", func() bool { return browser.Get("auth/me").Status == 503 })
+	browser.Post(heartbeat, nil).Want(200)
+	env.Wire.Play(nil)
+
+	env.Admin(t, http.MethodPut, "", h.Object{"ssoSessionIdleTimeout": 15})
+	browser = coach.Browser().API()
+	var last h.Reply
+	h.Eventually(t, "the session runs out", func() bool {
+		last = browser.Post(heartbeat, nil)
+		return last.Status != 200
+	})
+	last.Refused(401, "SESSION_REVOKED")
+}
+
 func TestAKeycloakWithoutItsDatabaseIsNotFedEveryRefreshToken(t *testing.T) {
 	t.Parallel()
 	env := h.New(t, h.Options{})

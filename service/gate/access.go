@@ -51,6 +51,8 @@ type Access struct {
 	Details bool
 	// OwnLogin leaves the opening of the app session to the handler, which knows the device.
 	OwnLogin bool
+	// Idle marks a request that is no activity of the user's, and so renews no cookie.
+	Idle bool
 	// Forwarded marks a proxy's question about another request: that one's method
 	// counts for CSRF, and the proxy is not limited as one caller.
 	Forwarded bool

@@ -152,7 +152,11 @@ func (g *Gate) admitPerson(r *Request, access Access, claims identity.Claims) (e
 		return err
 	}
 	if r.Cookie != "" {
-		if r.Caller.Claims, err = g.sessions.KeepFresh(r.Ctx, r.Cookie, claims); err != nil {
+		keep := g.sessions.KeepFresh
+		if access.Idle {
+			keep = g.sessions.KeepIdle
+		}
+		if r.Caller.Claims, err = keep(r.Ctx, r.Cookie, claims); err != nil {
 			return err
 		}
 	}

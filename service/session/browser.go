@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"time"
 
+	"golang.org/x/oauth2"
 	"gorm.io/gorm"
 
 	"coachid/service/identity"
@@ -18,9 +19,17 @@ var errUnknownCookie = identity.Refuse(identity.Unauthorized, "The session cooki
 
 // browserTokens is what a cookie stands for. The access token is kept only as its checked claims.
 type browserTokens struct {
-	Claims      identity.Claims `json:"claims"`
-	Refresh     string          `json:"refresh"`
+	Claims  identity.Claims `json:"claims"`
+	Refresh string          `json:"refresh"`
+	// IdleAt is when the refresh token expires.
+	IdleAt      time.Time `json:"idleAt"`
 	refreshedAt time.Time
+}
+
+func (t *browserTokens) keepRefresh(granted *oauth2.Token) {
+	seconds, _ := granted.Extra("refresh_expires_in").(float64)
+	// Keycloak rounds to whole seconds, and a refresh in the last one would still succeed.
+	t.Refresh, t.IdleAt = granted.RefreshToken, time.Now().Add(time.Duration(seconds+1)*time.Second)
 }
 
 func (s *Service) sealTokens(cookie string, tokens browserTokens) ([]byte, error) {

@@ -91,7 +91,9 @@ func (s *Service) FinishLogin(ctx context.Context, attempt *Attempt, code string
 		s.hurry(ctx, keycloakEnding{Session: claims.KeycloakSession})
 		return "", ErrRevoked
 	}
-	return s.storeBrowser(ctx, browserTokens{Claims: claims, Refresh: tokens.RefreshToken})
+	stored := browserTokens{Claims: claims}
+	stored.keepRefresh(tokens)
+	return s.storeBrowser(ctx, stored)
 }
 
 var errGrantRejected = identity.Refuse(identity.Unauthorized, "Keycloak no longer accepts this login. Sign in again.")

@@ -34,6 +34,16 @@ func (s *Service) KeepFresh(ctx context.Context, cookie string, claims identity.
 	return renewed, err
 }
 
+// KeepIdle is KeepFresh for a request that must not extend Keycloak's session. It offers
+// the refresh token only once that has expired, for Keycloak to confirm the end.
+func (s *Service) KeepIdle(ctx context.Context, cookie string, claims identity.Claims) (identity.Claims, error) {
+	tokens, err := s.loadBrowser(s.DB.With(ctx), cookie, "")
+	if err != nil || time.Now().Before(tokens.IdleAt) {
+		return claims, err
+	}
+	return s.KeepFresh(ctx, cookie, claims)
+}
+
 // Refresh renews a cookie's tokens. A refresh token works once, and a second use
 // kills the session, so parallel and late callers on all replicas share one refresh.
 func (s *Service) Refresh(ctx context.Context, cookie string) (identity.Claims, error) {
@@ -81,7 +91,7 @@ func (s *Service) redeem(ctx context.Context, tokens *browserTokens) error {
 	if err != nil {
 		return grantError(err)
 	}
-	tokens.Refresh = renewed.RefreshToken
+	tokens.keepRefresh(renewed)
 	claims, err := s.Tokens.Access(ctx, renewed.AccessToken)
 	if err != nil {
 		return identity.Outage("Keycloak", err)
