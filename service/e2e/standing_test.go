@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"regexp"
@@ -95,6 +96,29 @@ func TestAChangeWhoseNoteIsLostIsNotMissed(t *testing.T) {
 		lose()
 		coach.Get("auth/me").Has("user.displayName", name)
 	}
+}
+
+func TestAWriteThatGoesRoundTheTriggersShowsInTheEnd(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	env.AwaitJobs(t)
+	settle(env, coach)
+	h.Must(t, env.DB.Tx(t.Context(), func(tx *postgres.Tx) error {
+		return errors.Join(tx.Exec("SET LOCAL session_replication_role = replica").Error, tx.Exec("UPDATE users SET display_name = 'Unnoted'").Error)
+	}))
+	h.Eventually(t, "the name shows", func() bool { return coach.Get("auth/me").Get("user.displayName") == "Unnoted" })
+}
+
+func TestAReadOnlyDatabaseAdmitsNoOne(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	settle(env, coach)
+	// To a new connection this looks as a standby does.
+	env.Exec(t, "ALTER DATABASE "+env.Config.Keycloak.Realm+" SET default_transaction_read_only = on")
+	env.Replicas[0].DB.Hot.Reset()
+	coach.Get("auth/me").Refused(503, "UNAVAILABLE")
 }
 
 func TestARenameShowsAtOnceWhileOthersKeepAsking(t *testing.T) {
