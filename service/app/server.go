@@ -81,18 +81,25 @@ func (s *Server) Run(ctx context.Context, public, metrics net.Listener) error {
 		return fmt.Errorf("starting the jobs: %w", err)
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return s.serve(ctx, public, s.Gate) })
-	if metrics != nil {
-		mux := http.NewServeMux()
-		mux.Handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}))
-		group.Go(func() error { return s.serve(ctx, metrics, mux) })
-	}
+	group.Go(func() error { return s.Answer(ctx, public, metrics) })
 	group.Go(func() error {
 		s.runBackground(ctx)
 		stopping, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
 		defer cancel()
 		return s.jobs.Stop(stopping)
 	})
+	return group.Wait()
+}
+
+// Answer is Run without the jobs, the poll and the cron.
+func (s *Server) Answer(ctx context.Context, public, metrics net.Listener) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.serve(ctx, public, s.Gate) })
+	if metrics != nil {
+		mux := http.NewServeMux()
+		mux.Handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{}))
+		group.Go(func() error { return s.serve(ctx, metrics, mux) })
+	}
 	s.Log.InfoContext(ctx, "listening", "address", public.Addr().String())
 	return group.Wait()
 }

@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"coachid/service/app"
 	"coachid/service/config"
 	"coachid/service/devstack"
 	"coachid/service/keycloak"
@@ -153,7 +154,7 @@ func (e *Env) startReplicas(ctx context.Context, front net.Listener, count int) 
 		return front.Close()
 	}
 	for range max(count, 1) {
-		replica, err := startReplica(ctx, e.Settings, front)
+		replica, err := startReplica(ctx, e.Settings, front, (*app.Server).Run)
 		if err != nil {
 			return err
 		}

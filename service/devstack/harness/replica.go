@@ -25,8 +25,11 @@ type Replica struct {
 	log   bytes.Buffer
 }
 
+// runner is a way to run a server.
+type runner func(server *app.Server, ctx context.Context, public, metrics net.Listener) error
+
 // startReplica serves on the listener, or on a free port if that is nil.
-func startReplica(ctx context.Context, variables devstack.Variables, public net.Listener) (*Replica, error) {
+func startReplica(ctx context.Context, variables devstack.Variables, public net.Listener, run runner) (*Replica, error) {
 	settings, err := config.Parse(variables, config.NeedServe)
 	if err != nil {
 		return nil, err
@@ -51,7 +54,7 @@ func startReplica(ctx context.Context, variables devstack.Variables, public net.
 	running, cancel := context.WithCancel(ctx)
 	var done sync.WaitGroup
 	done.Go(func() {
-		if err := replica.Run(running, public, metrics); err != nil {
+		if err := run(replica.Server, running, public, metrics); err != nil {
 			features.Log.Error("the replica failed", "error", err)
 		}
 		features.Close()
@@ -64,9 +67,14 @@ func startReplica(ctx context.Context, variables devstack.Variables, public net.
 }
 
 // AddReplica starts one more replica for this test, with some settings overridden. It may not be ready yet.
+// In the shared installation it only answers requests, so that other tests' jobs and events never meet its settings.
 func (e *Env) AddReplica(t testing.TB, overrides map[string]string) *Replica {
 	t.Helper()
-	replica, err := startReplica(context.Background(), e.With(overrides), nil)
+	run := (*app.Server).Run
+	if e == &shared {
+		run = (*app.Server).Answer
+	}
+	replica, err := startReplica(context.Background(), e.With(overrides), nil, run)
 	Must(t, err)
 	t.Cleanup(replica.Stop)
 	return replica
