@@ -62,7 +62,8 @@ func newRig(t *testing.T, settings ...string) *rig {
 	t.Helper()
 	r := &rig{t: t, db: newDatabase(t), inbox: map[string][]string{}}
 	front, providers := httptest.NewServer(r), httptest.NewUnstartedServer(nil)
-	t.Cleanup(front.Close)
+	// The servers' own Close drops the default transport's connections, which can break other tests' requests.
+	t.Cleanup(func() { _, _ = front.Config.Close(), providers.Config.Close() })
 	r.url, r.simulatorURL = front.URL, "http://"+providers.Listener.Addr().String()
 	r.Simulators = must(simulator.New(simulator.Options{
 		BaseURL: r.simulatorURL, CoachidURL: r.url, StateDir: stateDir,
@@ -70,7 +71,6 @@ func newRig(t *testing.T, settings ...string) *rig {
 	}))
 	providers.Config.Handler = r.Simulators
 	providers.Start()
-	t.Cleanup(providers.Close)
 	r.values = r.Settings()
 	maps.Copy(r.values, map[string]string{"COACHID_PUBLIC_URL": r.url, "COACHID_KEYCLOAK_URL": keycloakURL, "COACHID_SECRET_KEY": firstKey})
 	r.restart(settings...)

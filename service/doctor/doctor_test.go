@@ -5,12 +5,12 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"regexp"
 	"strings"
 	"testing"
 	"time"
 
+	"coachid/service/devstack"
 	"coachid/service/doctor"
 	"coachid/service/realm"
 )
@@ -66,14 +66,15 @@ func testWrongSettings(t *testing.T, in *installation) {
 
 func testServersDown(t *testing.T, in *installation) {
 	// It holds a port, and hangs up on whoever calls.
-	down := httptest.NewUnstartedServer(nil)
-	defer down.Close()
+	down, err := devstack.Listen(t.Context(), 0)
+	must(t, err)
+	defer func() { _ = down.Close() }()
 	go func() {
-		for caller, err := down.Listener.Accept(); err == nil; caller, err = down.Listener.Accept() {
+		for caller, err := down.Accept(); err == nil; caller, err = down.Accept() {
 			_ = caller.Close()
 		}
 	}()
-	address := down.Listener.Addr().String()
+	address := down.Addr().String()
 	_, port, _ := strings.Cut(address, ":")
 	in.expect(t, values{"DATABASE_URL": "postgres://coachid:" + rand.Text() + "@" + address + "/x", "KEYCLOAK_URL": "http://" + address, "INTERNAL_URL": "http://" + address, "SMTP_PORT": port},
 		"failed database: connect", "failed keycloak version: Keycloak", "failed issuer: "+address, "failed smtp: cannot be used",

@@ -9,7 +9,6 @@ import (
 	"maps"
 	"net"
 	"net/http"
-	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
 	"strings"
@@ -17,6 +16,7 @@ import (
 
 	"coachid/service/config"
 	"coachid/service/devstack"
+	"coachid/service/devstack/harness"
 	"coachid/service/devstack/inbox"
 	"coachid/service/devstack/simulator"
 	"coachid/service/doctor"
@@ -45,17 +45,16 @@ func install(t *testing.T) *installation {
 	t.Helper()
 	access, err := devstack.Attach()
 	must(t, err)
-	coachid := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
-	t.Cleanup(coachid.Close)
+	coachid := harness.Serve(t, func(http.ResponseWriter, *http.Request) {})
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	must(t, err)
 	mailServer := inbox.Open("").ServeSMTP(listener)
 	t.Cleanup(func() { _ = mailServer.Close() })
-	providers, err := simulator.New(simulator.Options{StateDir: t.TempDir(), BaseURL: coachid.URL})
+	providers, err := simulator.New(simulator.Options{StateDir: t.TempDir(), BaseURL: coachid})
 	must(t, err)
 
 	in := &installation{access: access, base: values{
-		"PUBLIC_URL": coachid.URL, "SECRET_KEY": rand.Text() + rand.Text(),
+		"PUBLIC_URL": coachid, "SECRET_KEY": rand.Text() + rand.Text(),
 		"KEYCLOAK_URL": access.KeycloakURL, "KEYCLOAK_REALM": "doctor-" + strings.ToLower(rand.Text()[:8]),
 		"KEYCLOAK_ADMIN_USERNAME": access.AdminUsername, "KEYCLOAK_ADMIN_PASSWORD": access.AdminPassword,
 		"KEYCLOAK_WEB_CLIENT_SECRET": "web+%$#" + rand.Text(), "KEYCLOAK_SERVICE_CLIENT_SECRET": "service+%$#" + rand.Text(),
@@ -121,7 +120,7 @@ func (in *installation) rewriting(t *testing.T, bySuffix map[string]func(body st
 	t.Helper()
 	target, err := url.Parse(in.access.KeycloakURL)
 	must(t, err)
-	proxy := httptest.NewServer(&httputil.ReverseProxy{
+	proxy := &httputil.ReverseProxy{
 		Rewrite: func(request *httputil.ProxyRequest) {
 			request.SetURL(target)
 			request.Out.Header.Del("Accept-Encoding")
@@ -138,9 +137,8 @@ func (in *installation) rewriting(t *testing.T, bySuffix map[string]func(body st
 			}
 			return nil
 		},
-	})
-	t.Cleanup(proxy.Close)
-	return proxy.URL
+	}
+	return harness.Serve(t, proxy.ServeHTTP)
 }
 
 // expect runs the doctor. Each wanted line is "status check: part of the detail".

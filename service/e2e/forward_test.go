@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -17,12 +16,11 @@ import (
 // startNginx runs the documented configuration in front of a service that echoes the identity headers.
 func startNginx(t *testing.T, env *h.Env) string {
 	t.Helper()
-	service := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	service := h.Serve(t, func(w http.ResponseWriter, r *http.Request) {
 		for _, name := range []string{"X-User-Id", "X-User-Roles", "X-Workspace-Id", "X-Workspace-Role"} {
 			w.Header()["Seen"] = append(w.Header()["Seen"], strings.Join(r.Header.Values(name), "+"))
 		}
-	}))
-	t.Cleanup(service.Close)
+	})
 	port, err := devstack.FreePort(t.Context(), 0)
 	h.Must(t, err)
 	snippet, err := filepath.Abs("../../docs/examples/nginx.conf")
@@ -31,7 +29,7 @@ func startNginx(t *testing.T, env *h.Env) string {
 	h.Must(t, os.WriteFile(dir+"/nginx.conf", fmt.Appendf(nil, `daemon off; master_process off; pid nginx.pid; events {}
 		http { access_log off; client_body_temp_path a; proxy_temp_path b; fastcgi_temp_path c; uwsgi_temp_path d; scgi_temp_path e;
 		upstream coachid { server %s; } upstream your_service { server %s; } server { listen 127.0.0.1:%d; include %q; } }`,
-		strings.Replace(env.URL, "http://localhost", "127.0.0.1", 1), service.Listener.Addr(), port, snippet), 0o600))
+		strings.Replace(env.URL, "http://localhost", "127.0.0.1", 1), strings.TrimPrefix(service, "http://"), port, snippet), 0o600))
 	nginx, err := devstack.Command{
 		Args: []string{"nginx", "-e", "stderr", "-p", dir, "-c", "nginx.conf"}, Env: []string{"PATH=" + os.Getenv("PATH") + ":/usr/sbin"}, LogFile: dir + "/log",
 	}.Start()

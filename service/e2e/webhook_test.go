@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/http/httptest"
 	"strings"
 	"sync"
 	"testing"
@@ -38,7 +37,7 @@ func TestWebhooks(t *testing.T) {
 		return found
 	}
 	hangUp := make(chan struct{})
-	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	receiver := h.Serve(t, func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		got := delivery{r.URL.Path, h.Reply{Header: r.Header, Body: string(body)}}
 		isFirst := len(received(got.path, got.Get("type"))) == 0
@@ -53,14 +52,13 @@ func TestWebhooks(t *testing.T) {
 		case got.path == "/push" && isFirst:
 			w.WriteHeader(http.StatusBadGateway)
 		}
-	}))
-	defer receiver.Close()
+	})
 	defer close(hangUp)
 	env := h.New(t, h.Options{Settings: map[string]string{"WEBHOOKS": fmt.Sprintf(`[
 		{"name": "dead", "url": "%[1]s/dead", "secrets": [%[2]q]},
 		{"name": "push", "url": "%[1]s/push", "secrets": [%[2]q, %[3]q], "events": ["CoachRegistered", "CoachLoggedIn"]},
 		{"name": "moved", "url": "%[1]s/moved?key=private", "secrets": [%[2]q], "events": ["CoachRegistered"]},
-		{"name": "analytics", "url": "%[1]s/analytics", "secrets": [%[2]q], "analytics": true}]`, receiver.URL, secret("a"), secret("b"))}})
+		{"name": "analytics", "url": "%[1]s/analytics", "secrets": [%[2]q], "analytics": true}]`, receiver, secret("a"), secret("b"))}})
 
 	person := env.NewPerson(t)
 	app := person.SignIn("coach-mobile")

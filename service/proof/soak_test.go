@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -45,10 +44,9 @@ func TestSoak(t *testing.T) {
 		rounds, perFault = 1, 6
 	}
 	var delivered sync.Map
-	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { delivered.Store(r.Header.Get("Webhook-Id"), true) }))
-	defer receiver.Close()
+	receiver := h.Serve(t, func(_ http.ResponseWriter, r *http.Request) { delivered.Store(r.Header.Get("Webhook-Id"), true) })
 	s := &soak{t: t, env: newEnv(t, map[string]string{
-		"WEBHOOKS": fmt.Sprintf(`[{"name": "soak", "url": %q, "secrets": ["whsec_%032d"]}]`, receiver.URL, 0),
+		"WEBHOOKS": fmt.Sprintf(`[{"name": "soak", "url": %q, "secrets": ["whsec_%032d"]}]`, receiver, 0),
 	})}
 	faults := []func(){s.killAReplica, s.restartPostgres, s.restartKeycloak}
 	s.prepare(rounds * len(faults) * perFault)

@@ -101,11 +101,11 @@ func (e *Env) build(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	e.onClose(func() { _ = e.Stack.DropDatabase(ctx, site.Realm) })
-	front, err := devstack.Listen(ctx, 0)
+	front, port, err := reserve(ctx, options.Replicas)
 	if err != nil {
 		return err
 	}
-	e.URL = fmt.Sprint("http://localhost:", devstack.PortOf(front))
+	e.URL = fmt.Sprint("http://localhost:", port)
 	site.PublicURL = e.URL
 	if e.Outside, err = e.Stack.Surround(ctx, site); err != nil {
 		return err
@@ -117,9 +117,19 @@ func (e *Env) build(ctx context.Context, options Options) (err error) {
 	return e.startReplicas(ctx, front, options.Replicas)
 }
 
+// reserve returns the public port, and its listener unless the test binds it later.
+func reserve(ctx context.Context, replicas int) (front net.Listener, port int, err error) {
+	if replicas == NoReplicas {
+		port, err = devstack.FreePort(ctx, 0)
+	} else if front, err = devstack.Listen(ctx, 0); err == nil {
+		port = devstack.PortOf(front)
+	}
+	return front, port, err
+}
+
 func (e *Env) configure(ctx context.Context, options Options) (err error) {
 	e.Wire = newWire(e.Stack.KeycloakURL)
-	e.onClose(e.Wire.server.Close)
+	e.onClose(func() { closeAlone(e.Wire.server) })
 	maps.Copy(e.Settings, devstack.Variables{
 		"COACHID_KEYCLOAK_INTERNAL_URL": e.Wire.server.URL, "COACHID_RATE_LIMIT_ENABLED": "false", "COACHID_RECONCILE_SCHEDULE": "@every 24h",
 	})
@@ -151,7 +161,7 @@ func (e *Env) With(overrides map[string]string) devstack.Variables {
 
 func (e *Env) startReplicas(ctx context.Context, front net.Listener, count int) error {
 	if count == NoReplicas {
-		return front.Close()
+		return nil
 	}
 	for range max(count, 1) {
 		replica, err := startReplica(ctx, e.Settings, front, (*app.Server).Run)

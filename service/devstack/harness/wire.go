@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strings"
 	"sync/atomic"
+	"testing"
 )
 
 // Wire is Keycloak's internal address: a proxy on which a test can play faults.
@@ -47,3 +48,13 @@ func (w *Wire) Cut(text string) {
 		return true
 	})
 }
+
+// Serve runs a handler on loopback until the test ends, and returns its address.
+func Serve(t testing.TB, handler http.HandlerFunc) string {
+	server := httptest.NewServer(handler)
+	t.Cleanup(func() { closeAlone(server) })
+	return server.URL
+}
+
+// closeAlone avoids the server's own Close. That drops the default transport's connections, which can break other tests' requests.
+func closeAlone(server *httptest.Server) { _ = server.Config.Close() }
