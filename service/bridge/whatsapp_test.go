@@ -109,22 +109,22 @@ func TestOnlyALoginsNewestCodeWorksInItsBrowserForTenMinutes(t *testing.T) {
 
 func TestTheLimitsOfOneNumber(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, "WHATSAPP_RESEND_GAP", "30s", "WHATSAPP_CODES_PER_NUMBER", "3", "WHATSAPP_COUNTRIES", "SE,US")
+	r := newRig(t, "WHATSAPP_RESEND_GAP", "3m", "WHATSAPP_CODES_PER_NUMBER", "3", "WHATSAPP_COUNTRIES", "SE,US")
 	r.visitor().askCode("+1 876 210 1234").want(http.StatusForbidden, "send.country")
 
 	start := r.visitor().authorize("whatsapp")
 	if shown := inParallel(4, func(int) bool { return start.press("send", "phone", phone).says("code.title") }); shown != 4 || len(r.messagesTo(phone)) != 1 {
 		t.Fatalf("4 clicks showed the code page %d times and sent %d codes", shown, len(r.messagesTo(phone)))
 	}
-	r.age(20 * time.Second)
+	r.age(2 * time.Minute)
 	refused := r.visitor().askCode("0046 70 123 45 67").want(http.StatusTooManyRequests, "send.resend_gap")
-	if wait := must(strconv.Atoi(refused.header.Get("Retry-After"))); wait < 1 || wait > 10 {
-		t.Errorf("20 of 30 seconds on, Retry-After is %d", wait)
+	if wait := must(strconv.Atoi(refused.header.Get("Retry-After"))); wait < 1 || wait > 60 {
+		t.Errorf("2 of 3 minutes on, Retry-After is %d", wait)
 	}
-	r.age(10 * time.Second)
+	r.age(time.Minute)
 	r.whatsAppLogin().claims()
 	r.whatsAppLogin().claims()
-	r.age(50 * time.Minute)
+	r.age(47 * time.Minute)
 	if got := r.visitor().askCode(phone).want(http.StatusTooManyRequests, "send.number_limit"); !strings.Contains(got.body, "in 10 minutes") {
 		t.Errorf("the wait is wrong:\n%s", got.body)
 	}

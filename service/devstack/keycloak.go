@@ -70,6 +70,10 @@ func (s *Servers) startKeycloak(ctx context.Context, flags, env []string) (err e
 	args := []string{filepath.Join(keycloakHome(s.options.keycloakVersion), "bin", "kc.sh"), "start", "--optimized",
 		"--cache=local", "--http-enabled=true", "--http-host=127.0.0.1", "--http-port=" + strconv.Itoa(s.options.KeycloakPort),
 		"--hostname=" + s.KeycloakURL, "--spi-theme--folder--dir=" + s.options.ThemeDir}
+	if s.options.Hasty {
+		// Keycloak refuses a right password while it is still noting that user's last login, and tests sign in back to back.
+		args = append(args, "--spi-brute-force-protector--default-brute-force-detector--allow-concurrent-requests=true")
+	}
 	if s.options.LiveTheme {
 		args = append(args, "--spi-theme--cache-themes=false", "--spi-theme--cache-templates=false", "--spi-theme--static-max-age=-1")
 	}

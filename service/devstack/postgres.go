@@ -173,7 +173,7 @@ func (s *Servers) StartPostgres(ctx context.Context) error {
 	// The lease proves that no earlier server runs, and after a crash its process id may name another program.
 	_ = os.Remove(filepath.Join(data, "postmaster.pid"))
 	args := []string{filepath.Join(s.postgresBin, "postgres"), "-D", data, "-p", strconv.Itoa(s.postgresPort), "-c", "listen_addresses=127.0.0.1",
-		"-c", "unix_socket_directories=", "-c", "max_connections=300", "-c", "shared_buffers=256MB"}
+		"-c", "unix_socket_directories=", "-c", "max_connections=600", "-c", "shared_buffers=256MB"}
 	if s.options.Hasty {
 		args = append(args, "-c", "fsync=off")
 	}

@@ -22,7 +22,7 @@ type Options struct {
 	KeycloakPort int
 	// ReservedPorts must be free, or nothing starts.
 	ReservedPorts []int
-	// Hasty trades durability and peak speed for a quick start.
+	// Hasty is for tests. It trades durability and peak speed for a quick start.
 	Hasty bool
 	// LiveTheme makes Keycloak read the theme's files at each request.
 	LiveTheme bool

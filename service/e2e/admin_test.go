@@ -37,9 +37,10 @@ func TestStaffActOnUsers(t *testing.T) {
 	moderator.Get("admin/users/nobody").Refused(404, "NOT_FOUND")
 
 	pseudonym := coach.Get("auth/me").Get("user.pseudonymId")
-	coach.Do("PUT", "users/me", h.Object{"displayName": "Zqa Qxjw Ångq"}).Want(200)
+	// Other tests' random names hold no 8 or 9.
+	coach.Do("PUT", "users/me", h.Object{"displayName": "Z9a Q8jw Ångq"}).Want(200)
 	for query, want := range map[string]string{
-		"q=zq": "1", "q=qx": "1", "q=xjw": "1", "q=xj": "0", "q=%C3%A5ngq": "1",
+		"q=z9": "1", "q=q8": "1", "q=8jw": "1", "q=8j": "0", "q=%C3%A5ngq": "1",
 		"q=" + strings.ToUpper(coach.Email[5:16]): "1", "q=" + coach.ID: "1", "q=" + coach.Subject: "1", "q=" + pseudonym: "1",
 		"role=coach&status=active&q=" + coach.Email: "1", "role=ADMIN&q=" + coach.Email: "0", "status=SUSPENDED&q=" + coach.Email: "0", "q=person%25example": "0",
 	} {

@@ -16,7 +16,10 @@ func signUp(t *testing.T, env *h.Env, chrome *h.Chrome, email string) {
 		chrome.Shot("password")
 		chrome.Click("form [type=submit]")
 	}
-	openLink := func() { chrome.Open(env.AwaitMessage(t, email, "action-token").Links()[0]) }
+	openLink := func() {
+		chrome.Shows("Check your email")
+		chrome.Open(env.AwaitMessage(t, email, "action-token").Links()[0])
+	}
 	version, err := env.Keycloak.Version(t.Context())
 	h.Must(t, err)
 	if version.Before(26, 7) {

@@ -17,9 +17,9 @@ func chromeSignIn(chrome *h.Chrome, person *h.Person) {
 func TestACoachInvitesAClientAndAnAssistantInChromium(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)
+	chrome := env.NewChrome(t)
 	coach, client, assistant := env.NewCoach(t), h.Unique("client.")+"@example.com", env.NewCoach(t)
 	coach.Do("PATCH", "workspaces/"+coach.WorkspaceID, h.Object{"name": "Trail Running"}).Want(200)
-	chrome := env.NewChrome(t)
 	chrome.Open("/workspaces/" + coach.WorkspaceID)
 	chromeSignIn(chrome, coach.Person)
 	for email, role := range map[string]string{client: "CLIENT", assistant.Email: "MEMBER"} {
@@ -57,8 +57,7 @@ func TestACoachInvitesAClientAndAnAssistantInChromium(t *testing.T) {
 func TestAnAdminSuspendsAUserInChromium(t *testing.T) {
 	t.Parallel()
 	env := h.New(t, h.Options{})
-	admin, coach := env.NewStaff(t, "ADMIN"), env.NewCoach(t)
-	chrome := env.NewChrome(t)
+	chrome, admin, coach := env.NewChrome(t), env.NewStaff(t, "ADMIN"), env.NewCoach(t)
 	chrome.Open("/admin")
 	chromeSignIn(chrome, admin.Person)
 	chrome.Type("[name=q]", coach.Email+"\r")

@@ -23,6 +23,9 @@ func TestEveryListPagesToTheSameItems(t *testing.T) {
 		admin.SignIn("coach-mobile").Get("auth/me").Want(200)
 	}
 	env.AwaitRow(t, "auth_identities WHERE provider = 'google'")
+	env.AwaitPoll(t)
+	// A login's assessment is due a minute later, and would shift the list of jobs.
+	env.Exec(t, "DELETE FROM river_job WHERE state = 'scheduled'")
 	env.AwaitJobs(t)
 
 	for _, list := range []string{

@@ -28,6 +28,9 @@ func TestThePollLosesNothingInABurstOrOverARestart(t *testing.T) {
 	env.Admin(t, http.MethodPut, "/users/"+coach.Subject, h.Object{"enabled": false})
 
 	first, second := env.AddReplica(t, nil), env.AddReplica(t, nil)
+	for handled := 1000; handled < 10_000; handled += 1000 {
+		env.AwaitRow(t, "ended_sessions HAVING count(*) >= ?", handled)
+	}
 	env.AwaitPoll(t)
 	h.Equal(t, "ended sessions", env.Count(t, "ended_sessions WHERE keycloak_session_id LIKE 'burst-%'"), 10_000)
 	coach.On(first.URL).Get("auth/me").Refused(401, "SESSION_REVOKED")

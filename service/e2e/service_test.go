@@ -152,16 +152,16 @@ func TestLimits(t *testing.T) {
 	anyone := env.Anonymous(t)
 
 	h.Equal(t, "anonymous, with a forged address", passes(110, func(i int) h.Reply { return from(anyone, direct, i).Get("auth/providers") }), 100)
+	refused := anyone.On(direct.URL).Get("auth/me").Refused(429, "RATE_LIMITED")
+	h.Equal(t, "Retry-After", regexp.MustCompile(`^[1-9]\d?$`).MatchString(refused.Header.Get("Retry-After")), true)
+	h.Equal(t, "a user behind the spent address", passes(130, func(int) h.Reply { return coach.On(direct.URL).Get("auth/me") }), 120)
 	h.Equal(t, "anonymous, from many addresses", passes(110, func(i int) h.Reply { return from(anyone, proxied, i).Get("auth/providers") }), 110)
 	h.Equal(t, "logins", passes(12, func(int) h.Reply { return from(anyone, proxied, 1).Get("auth/login") }), 10)
 	h.Equal(t, "resets", passes(7, func(int) h.Reply {
 		return from(anyone, proxied, 1).Post("auth/password-reset", h.Object{"email": "nobody@example.com"})
 	}), 5)
-	h.Equal(t, "a user behind the spent address", passes(130, func(int) h.Reply { return coach.On(direct.URL).Get("auth/me") }), 120)
 	h.Equal(t, "forward-auth", passes(130, func(int) h.Reply { return coach.On(direct.URL).Get("auth/check") }), 130)
 	h.Equal(t, "Keycloak's calls", passes(110, func(int) h.Reply { return anyone.On(direct.URL).Post("auth/backchannel-logout", nil) }), 110)
-	refused := anyone.On(direct.URL).Get("auth/me").Refused(429, "RATE_LIMITED")
-	h.Equal(t, "Retry-After", regexp.MustCompile(`^[1-9]\d?$`).MatchString(refused.Header.Get("Retry-After")), true)
 	key := anyone.With("X-API-Key", coach.Post("workspaces/"+coach.WorkspaceID+"/api-keys", h.Object{"name": "sync"}).Get("key"))
 	h.Equal(t, "logouts", passes(35, func(int) h.Reply { return coach.On(direct.URL).Post("auth/logout", nil) }), 30)
 

@@ -12,6 +12,7 @@ import (
 	webhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	h "coachid/service/devstack/harness"
+	"coachid/service/postgres"
 )
 
 type delivery struct {
@@ -72,6 +73,7 @@ func TestWebhooks(t *testing.T) {
 		h.Must(t, err)
 		h.Equal(t, "secret "+seed+" verifies", verifier.Verify([]byte(attempts[1].Body), attempts[1].Header) == nil, valid)
 	}
+	h.Eventually(t, "the login is delivered", func() bool { return len(received("/push", "CoachLoggedIn")) > 0 })
 	h.Equal(t, "the login's push token", received("/push", "CoachLoggedIn")[0].Get("data.pushTokenId"), "push-1")
 	h.Equal(t, "events that were not asked for", len(received("/push", "TermsAccepted")), 0)
 
@@ -81,14 +83,15 @@ func TestWebhooks(t *testing.T) {
 
 	env.Grant(t, user.Get("user.id"), "ADMIN")
 	admin := app.Window.SignIn("coach-web", nil, nil)
-	var failed h.Reply
-	h.Eventually(t, "the redirect shows as a failed job", func() bool {
-		failed = admin.Get("admin/jobs?state=retryable&limit=1")
-		return failed.Get("items.0.lastError") == "endpoint moved answered 307"
-	})
+	// The next repeat is put off, so that only the retry can cause it.
+	env.AwaitRow(t, "river_job WHERE queue = 'webhook-moved' AND state = 'retryable'")
+	env.Exec(t, "UPDATE river_job SET scheduled_at = now() + interval '1 hour' WHERE queue = 'webhook-moved'")
+	moved, err := postgres.Value[string](env.DB.With(t.Context()).Raw("SELECT id::text FROM river_job WHERE queue = 'webhook-moved'"))
+	h.Must(t, err)
+	h.Equal(t, "it is listed", strings.Contains(admin.Get("admin/jobs?state=retryable").Want(200).Body, "endpoint moved answered 307"), true)
 	h.Equal(t, "redirects followed", len(received("/elsewhere", "CoachRegistered")), 0)
 	before := len(received("/moved", "CoachRegistered"))
-	person.Browser().Open("/admin/jobs").Shows("endpoint moved answered 307").SubmitTo("/"+failed.Get("items.0.id")+"/retry", nil).Shows("will run again")
+	person.Browser().Open("/admin/jobs").Shows("endpoint moved answered 307").SubmitTo("/"+moved+"/retry", nil).Shows("will run again")
 	h.Eventually(t, "the retry runs", func() bool { return len(received("/moved", "CoachRegistered")) > before })
 	admin.Get("admin/audit?type=job_retried").Has("items.0.actorId", user.Get("user.id"))
 	admin.Post("admin/jobs/999999/retry", nil).Refused(404, "NOT_FOUND")

@@ -104,6 +104,12 @@ func TestAnySequenceOfMembershipChangesKeepsTheRules(t *testing.T) {
 	outranks := func(a, b string) bool { return slices.Index(ranks, a) > slices.Index(ranks, b) }
 	succeeded := map[string]int{}
 	for seed := range 6 {
+		// On a slow machine one token would not last.
+		for _, person := range people {
+			renewed, err := person.Refreshed()
+			h.Must(t, err)
+			person.App = renewed
+		}
 		draw := rapid.SliceOfN(rapid.SliceOfN(rapid.IntRange(0, 1<<20), 4, 4), 50, 50).Example(seed)
 		workspace, model := "workspaces/"+people[0].Post("workspaces", h.Object{"name": "Model"}).Want(201).Get("id"), []string{"OWNER", "", "", ""}
 		for _, numbers := range draw {

@@ -29,6 +29,7 @@ type Chrome struct {
 }
 
 // NewChrome starts Chromium with an empty profile. A test has one at most: see Reset.
+// It can wait long for its turn, so call it before any token is issued.
 func (e *Env) NewChrome(t testing.TB) *Chrome {
 	t.Helper()
 	oneChrome.Lock()
