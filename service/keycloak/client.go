@@ -38,7 +38,7 @@ type Client struct {
 	signIn  func(context.Context) (*oauth2.Token, error)
 	token   atomic.Pointer[oauth2.Token]
 	roleIDs sync.Map
-	// repeatFailures sends a call once more after a 500, which a busy Keycloak gives now and then. The service's jobs repeat by themselves.
+	// repeatFailures sends a call once more after a 500, which a master admin can get while some realm is being deleted. The service's jobs repeat by themselves.
 	repeatFailures bool
 }
 
@@ -134,11 +134,15 @@ func (c *Client) accessToken(ctx context.Context) (string, error) {
 		return token.AccessToken, nil
 	}
 	token, err := c.signIn(context.WithValue(ctx, oauth2.HTTPClient, c.http))
-	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok && refusal.ErrorCode != "" && refusal.Response.StatusCode < 500 {
+	refusal, answered := errors.AsType[*oauth2.RetrieveError](err)
+	if answered && refusal.ErrorCode != "" && refusal.Response.StatusCode < 500 {
 		message := fmt.Sprintf("%s to the sign-in (%s): check the realm's name and the credentials", refusal.Response.Status, refusal.ErrorCode)
 		return "", &StatusError{Status: http.StatusUnauthorized, Message: message}
 	} else if err != nil {
-		return "", identity.Outage("Keycloak", err)
+		outage := identity.Outage("Keycloak", err)
+		// The service's own sign-in fails so while Keycloak has lost its database, and its jobs must wait that out.
+		outage.Lasting = c.repeatFailures && answered && refusal.Response.StatusCode == http.StatusInternalServerError
+		return "", outage
 	}
 	c.token.Store(token)
 	return token.AccessToken, nil
@@ -153,15 +157,14 @@ func (c *Client) call(ctx context.Context, timeout time.Duration, request func(c
 	defer cancel()
 	for attempt := 1; ; attempt++ {
 		token, err := c.accessToken(ctx)
-		if err != nil {
-			return err
+		if err == nil {
+			err = classify(request(ctx, token))
 		}
-		err = classify(request(ctx, token))
 		if outage, failed := errors.AsType[*identity.Error](err); failed && outage.Lasting && c.repeatFailures && attempt == 1 {
 			time.Sleep(200 * time.Millisecond)
 			continue
 		}
-		if status := StatusOf(err); attempt == 2 || (status != http.StatusUnauthorized && status != http.StatusForbidden) {
+		if status := StatusOf(err); token == "" || attempt == 2 || (status != http.StatusUnauthorized && status != http.StatusForbidden) {
 			return err
 		}
 		c.ForgetToken()
