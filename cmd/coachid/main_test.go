@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"context"
-
 	"io"
 	"net/http"
 	"os"
@@ -12,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"coachid/service/devstack"
 	h "coachid/service/devstack/harness"
@@ -74,8 +74,15 @@ func TestCommandsWorkWithoutARunningServer(t *testing.T) {
 	id := coachid.want("users grant 0046-70-1234567 MODERATOR --json", 0, "MODERATOR").Get("id")
 	coachid.want("users show "+helper.Subject, 0, id)
 	helper.SignIn("coach-web")
+	env.Wire.Play(func(_ http.ResponseWriter, r *http.Request) bool {
+		if strings.HasSuffix(r.URL.Path, "/sessions") {
+			time.Sleep(2500 * time.Millisecond) // Keycloak is slower than a request would wait for.
+		}
+		return false
+	})
 	coachid.want("users suspend "+helper.Email+" --reason=testing", 0, "SUSPENDED")
-	h.Equal(t, "sessions and roles in Keycloak", env.Admin(t, http.MethodGet, "/users/"+helper.Subject+"/sessions", nil).Get("#")+helper.KeycloakRoles(), "0")
+	h.Equal(t, "sessions and roles in Keycloak", env.KeycloakSessions(t, helper.Subject).Get("#")+helper.KeycloakRoles(), "0")
+	env.Wire.Play(nil)
 	coachid.want("users list --status suspended", 0, helper.Email)
 	coachid.want("users list --limit 1", 0, "More: --cursor")
 	coachid.want("users reinstate "+id, 0, "ACTIVE")

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -84,6 +85,8 @@ func withApp(needs []config.Need, run func(cmd *cobra.Command, features *app.App
 			return err
 		}
 		defer features.Close()
+		// No server may be running to work the jobs.
+		features.Sessions.Patience = 30 * time.Second
 		if migrated, err := features.DB.IsMigrated(cmd.Context()); err != nil {
 			return err
 		} else if !migrated {

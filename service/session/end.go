@@ -14,9 +14,6 @@ import (
 // Everyone stands for all users in a realm-wide sign-out.
 const Everyone = "*"
 
-// keycloakPatience is how long a request waits for Keycloak before it leaves the work to a job.
-const keycloakPatience = 2 * time.Second
-
 // Ending says why sessions end, and who ended them.
 type Ending struct {
 	Cause string
@@ -122,7 +119,7 @@ func (keycloakEnding) InsertOpts() river.InsertOpts {
 // hurry does a job's work at once if Keycloak is quick. Until the session is gone
 // there, a new login in the same browser would get the revoked id again.
 func (s *Service) hurry(ctx context.Context, job keycloakEnding) {
-	ctx, cancel := context.WithTimeout(ctx, keycloakPatience)
+	ctx, cancel := context.WithTimeout(ctx, s.Patience)
 	defer cancel()
 	if err := s.endInKeycloak(ctx, job); err != nil {
 		s.Log.WarnContext(ctx, "Keycloak's session is left to a job", "error", err)

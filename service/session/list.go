@@ -44,7 +44,7 @@ func (s *Service) LiveOf(ctx context.Context, userID, subject string) ([]Session
 func (s *Service) live(ctx context.Context, userID, subject string) *gorm.DB {
 	query := s.DB.With(ctx).Table("app_sessions s").Where("user_id = ? AND revoked_at IS NULL", userID).
 		Where("NOT EXISTS (SELECT FROM ended_sessions e WHERE e.keycloak_session_id = s.keycloak_session_id)")
-	brief, cancel := context.WithTimeout(ctx, keycloakPatience)
+	brief, cancel := context.WithTimeout(ctx, s.Patience)
 	defer cancel()
 	sessions, err := s.Keycloak.Sessions(brief, subject)
 	if err != nil {

@@ -25,6 +25,8 @@ const (
 type Service struct {
 	feature.Base
 	Tokens *token.Verifier
+	// Patience is how long a caller waits for Keycloak. An ending that takes longer is left to a job.
+	Patience time.Duration
 
 	http      *http.Client
 	standings *standings
@@ -38,7 +40,7 @@ type Service struct {
 
 // New returns the service. The HTTP client is for Keycloak's token endpoint.
 func New(base feature.Base, tokens *token.Verifier, client *http.Client) *Service {
-	service := &Service{Base: base, Tokens: tokens, http: client, refreshSlots: make(chan struct{}, base.Settings.DatabaseConnections/4)}
+	service := &Service{Base: base, Tokens: tokens, Patience: 2 * time.Second, http: client, refreshSlots: make(chan struct{}, base.Settings.DatabaseConnections/4)}
 	service.standings = newStandings(base.DB.Hot)
 	// One of the connections is for the standings.
 	service.lookups.workers, service.lookups.run = postgres.HotConnections-1, service.lookUp
