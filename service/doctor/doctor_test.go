@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -101,7 +102,15 @@ func testOddKeycloak(t *testing.T, in *installation) {
 	older := in.rewriting(t, map[string]func(string) string{"/serverinfo": version("26.5.6")})
 	in.expect(t, values{"KEYCLOAK_INTERNAL_URL": older}, "warning keycloak version: older than 26.7")
 	newer := in.rewriting(t, map[string]func(string) string{"/serverinfo": version("27.0.0")})
-	in.expect(t, values{"KEYCLOAK_INTERNAL_URL": newer}, "warning keycloak version: newer", "ok issuer: /realms/")
+	in.expect(t, values{"KEYCLOAK_INTERNAL_URL": newer}, "warning keycloak version: not the tested", "ok issuer: /realms/")
+	var stall sync.Once
+	slow := in.rewriting(t, map[string]func(string) string{in.base["KEYCLOAK_REALM"] + "/protocol/openid-connect/token": func(body string) string {
+		if strings.Contains(body, "access_token") {
+			stall.Do(func() { time.Sleep(4 * time.Second) })
+		}
+		return body
+	}})
+	in.expect(t, values{"KEYCLOAK_INTERNAL_URL": slow}, "ok clock: in step")
 }
 
 func testDamagedRealm(t *testing.T, in *installation) {

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"coachid/service/identity"
 	"coachid/service/keycloak"
@@ -38,7 +39,7 @@ func (e *examination) checkVersion(ctx context.Context, result *Result) error {
 	case version.Before(26, 7):
 		result.warn(name+" is older than 26.7, and may take a password before the email is verified", "Upgrade to Keycloak 26.7.")
 	case !version.Before(26, 8):
-		result.warn(name+" is newer than the tested 26.7", "Try sign-up, sign-in and sign-out on a copy before you rely on it.")
+		result.warn(name+" is not the tested 26.7", "Try sign-up, sign-in and sign-out on a copy before you rely on it.")
 	}
 	result.pass(name)
 	return nil
@@ -74,6 +75,7 @@ func (e *examination) checkServiceAccount(ctx context.Context, result *Result) e
 	if !e.realmAnswers {
 		return noRealm
 	}
+	asked := time.Now()
 	status, body, err := e.asClient(ctx, "token", identity.ServiceClient, string(e.settings.Keycloak.ServiceClientSecret), url.Values{"grant_type": {"client_credentials"}})
 	if err != nil {
 		return err
@@ -87,7 +89,7 @@ func (e *examination) checkServiceAccount(ctx context.Context, result *Result) e
 	if err != nil {
 		return fmt.Errorf("the service account's token cannot be read: %w", err)
 	}
-	e.noteClock("Keycloak", claims.IssuedAt)
+	e.noteClock("Keycloak", claims.IssuedAt, asked)
 	held := claims.Access["realm-management"].Roles
 	for _, role := range serviceRoles {
 		if !slices.Contains(held, role) {

@@ -57,9 +57,10 @@ func (e *examination) checkDatabase(ctx context.Context, result *Result) error {
 		result.fail(fmt.Sprintf("PostgreSQL %d is too old", version), fmt.Sprintf("Upgrade to PostgreSQL %d or later.", oldestPostgres))
 	}
 	result.pass(fmt.Sprint("PostgreSQL ", version))
-	now, err := postgres.Value[int64](db.With(ctx).Raw("SELECT extract(epoch FROM clock_timestamp())::bigint"))
+	asked := time.Now()
+	now, err := postgres.Value[int64](db.With(ctx).Raw("SELECT floor(extract(epoch FROM clock_timestamp()))::bigint"))
 	if err == nil {
-		e.noteClock("PostgreSQL", now)
+		e.noteClock("PostgreSQL", now, asked)
 	}
 	return err
 }
@@ -79,11 +80,12 @@ func (e *examination) checkMigrations(ctx context.Context, result *Result) error
 	return nil
 }
 
-func (e *examination) noteClock(server string, unixSeconds int64) {
+// noteClock takes a time that the server read at some point since it was asked, so a slow answer is no skew.
+func (e *examination) noteClock(server string, unixSeconds int64, asked time.Time) {
 	if e.skews == nil {
 		e.skews = map[string]time.Duration{}
 	}
-	e.skews[server] = time.Until(time.Unix(unixSeconds, 0)).Round(time.Second)
+	e.skews[server] = time.Duration(max(0, unixSeconds-time.Now().Unix(), asked.Unix()-unixSeconds)) * time.Second
 }
 
 // Sign-outs compare Keycloak's times with ours, and Telegram's tokens live 30 seconds.
@@ -95,7 +97,7 @@ const (
 func (e *examination) checkClock(_ context.Context, result *Result) error {
 	servers := slices.Sorted(maps.Keys(e.skews))
 	for _, server := range servers {
-		skew := e.skews[server].Abs()
+		skew := e.skews[server]
 		detail, remedy := fmt.Sprintf("%s's clock and this machine's are %s apart", server, skew), "Keep every host's clock right with NTP."
 		if skew > skewFailure {
 			result.fail(detail, remedy)
