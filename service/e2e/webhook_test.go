@@ -12,7 +12,6 @@ import (
 	webhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	h "coachid/service/devstack/harness"
-	"coachid/service/postgres"
 )
 
 type delivery struct {
@@ -84,10 +83,12 @@ func TestWebhooks(t *testing.T) {
 	env.Grant(t, user.Get("user.id"), "ADMIN")
 	admin := app.Window.SignIn("coach-web", nil, nil)
 	// The next repeat is put off, so that only the retry can cause it.
-	env.AwaitRow(t, "river_job WHERE queue = 'webhook-moved' AND state = 'retryable'")
-	env.Exec(t, "UPDATE river_job SET scheduled_at = now() + interval '1 hour' WHERE queue = 'webhook-moved'")
-	moved, err := postgres.Value[string](env.DB.With(t.Context()).Raw("SELECT id::text FROM river_job WHERE queue = 'webhook-moved'"))
-	h.Must(t, err)
+	var moved string
+	h.Eventually(t, "the redirect counts as a failure", func() bool {
+		h.Must(t, env.DB.With(t.Context()).Raw(`UPDATE river_job SET scheduled_at = now() + interval '1 hour'
+			WHERE queue = 'webhook-moved' AND state = 'retryable' RETURNING id::text`).Scan(&moved).Error)
+		return moved != ""
+	})
 	h.Equal(t, "it is listed", strings.Contains(admin.Get("admin/jobs?state=retryable").Want(200).Body, "endpoint moved answered 307"), true)
 	h.Equal(t, "redirects followed", len(received("/elsewhere", "CoachRegistered")), 0)
 	before := len(received("/moved", "CoachRegistered"))
