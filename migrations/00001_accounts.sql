@@ -62,9 +62,11 @@ CREATE TABLE coach_profiles (
 CREATE TABLE coach_workspaces (
     id            uuid PRIMARY KEY DEFAULT gen_random_uuid(),
     owner_id      uuid NOT NULL REFERENCES users,
-    created_by    uuid REFERENCES users,
     name          text NOT NULL CHECK (char_length(name) BETWEEN 1 AND 100),
     slug          slug NOT NULL UNIQUE,
+    -- Who put their own name into each. Erasing them resets it, whoever owns the workspace by then.
+    name_after    uuid REFERENCES users,
+    slug_after    uuid REFERENCES users,
     status        text NOT NULL DEFAULT 'ACTIVE' CHECK (status IN ('ACTIVE', 'SUSPENDED', 'ARCHIVED')),
     settings      jsonb NOT NULL DEFAULT '{}',
     feature_flags jsonb NOT NULL DEFAULT '{}',

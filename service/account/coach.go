@@ -76,7 +76,8 @@ func (s *Service) makeCoach(tx *postgres.Tx, userID string, claims identity.Clai
 	if err := createCoachProfile(tx, userID, request.DisplayName); err != nil {
 		return err
 	}
-	workspaceID, err := s.workspaces.CreateFirst(tx, userID, cmp.Or(request.WorkspaceName, defaultWorkspaceName(request.Profile)))
+	owner := identity.User{ID: userID, DisplayName: request.DisplayName}
+	workspaceID, err := s.workspaces.CreateFirst(tx, owner, cmp.Or(request.WorkspaceName, defaultWorkspaceName(request.Profile)))
 	if err != nil {
 		return err
 	}

@@ -110,13 +110,22 @@ func TestErasureLeavesNoTrace(t *testing.T) {
 	host.Post("workspaces/"+host.WorkspaceID+"/invitations", h.Object{"phone": phone, "role": "MEMBER"}).Want(201)
 	coach.Post("invitations/accept", h.Object{"token": host.Invite(coach.Email, "CLIENT")}).Want(201)
 	host.Post("admin/users/"+coach.ID+"/unlock", h.Object{"reason": name + " rang"}).Want(200)
-	host.Post("invitations/accept", h.Object{"token": coach.Invite(host.Email, "ADMIN")}).Want(201)
-	coach.Post("workspaces/"+coach.WorkspaceID+"/transfer", h.Object{"userId": host.ID}).Want(200)
+	handOver := func(id string) string {
+		token := coach.Post("workspaces/"+id+"/invitations", h.Object{"email": host.Email, "role": "ADMIN"}).Get("token")
+		host.Post("invitations/accept", h.Object{"token": token}).Want(201)
+		coach.Post("workspaces/"+id+"/transfer", h.Object{"userId": host.ID}).Want(200)
+		return "workspaces/" + id
+	}
+	coach.Post(handOver(coach.WorkspaceID)+"/api-keys", h.Object{"name": name + "'s phone"}).Want(201)
+	renamed := handOver(coach.Post("workspaces", h.Object{"name": "Plain"}).Get("id"))
+	coach.Do("PATCH", renamed, h.Object{"name": "With " + name, "slug": "with-" + name}).Want(200)
+	unrelated := handOver(coach.Post("workspaces", h.Object{"name": "Alpine Club"}).Get("id"))
 	kept := coach.Post("workspaces", h.Object{"name": name + " Studio"}).Get("id")
 	coach.Post("workspaces/"+kept+"/api-keys", h.Object{"name": name + "'s laptop"}).Want(201)
 	coach.Browser()
 	h.Equal(t, "tables with the name beforehand", len(env.Tables(t, name)) >= 6, true)
 
+	coach.Do("PUT", "users/me", h.Object{"displayName": "Al"}).Want(200)
 	coach.Do("DELETE", "users/me", nil).Want(200)
 	env.Exec(t, "UPDATE users SET deletion_requested_at = now() - interval '30 days 1 minute' WHERE id = ?", coach.ID)
 	env.AwaitRow(t, "users WHERE id = ? AND status = 'DELETED'", coach.ID)
@@ -126,5 +135,6 @@ func TestErasureLeavesNoTrace(t *testing.T) {
 	h.Equal(t, "the Keycloak user", env.PersonAt(t, coach.Email).Subject, "")
 	coach.Get("auth/me").Refused(401, "SESSION_REVOKED")
 	host.Get("workspaces/"+coach.WorkspaceID+"/members").Want(200).Has("items.#", "1")
+	host.Get(unrelated).Has("name", "Alpine Club")
 	env.NewPersonAt(t, coach.Email).SignIn("coach-web").Post("auth/coach-registration", h.Profile(nil)).Want(201)
 }

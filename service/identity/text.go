@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/mail"
 	"net/url"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -80,6 +81,14 @@ func Name(text string) (string, error) {
 		return "", errors.New("must have at least 2 characters")
 	}
 	return name, nil
+}
+
+// Mentions reports whether a text holds a name as words of their own, in any letter case, and perhaps with a possessive s.
+func Mentions(text, name string) bool {
+	// Scripts without letter case may leave no space between words.
+	const gap = `[^\p{Lu}\p{Ll}]`
+	found, _ := regexp.MatchString(`(^|`+gap+`)`+regexp.QuoteMeta(strings.ToLower(name))+`s?($|`+gap+`)`, strings.ToLower(text))
+	return found && name != ""
 }
 
 // Email returns an address in lower case, as Keycloak stores it.

@@ -115,6 +115,21 @@ func TestAPhoneDoesNotDependOnHowItIsTyped(t *testing.T) {
 	})
 }
 
+func TestMentions(t *testing.T) {
+	for _, c := range []struct {
+		text, name string
+		want       bool
+	}{
+		{"Anna Berg's workspace", "Anna Berg", true}, {"anna-bergs-workspace", "anna-berg", true}, {"Espacio de ÁNGEL", "Ángel", true},
+		{"李明工作室", "李明", true}, {"A.B. (x", "A.B. (x", true},
+		{"Alpine Club", "Al", false}, {"Final Push", "Al", false}, {"AxB", "A.B", false}, {"a b", "", false},
+	} {
+		if Mentions(c.text, c.name) != c.want {
+			t.Errorf("Mentions(%q, %q) is not %t", c.text, c.name, c.want)
+		}
+	}
+}
+
 func FuzzRules(f *testing.F) {
 	for _, seed := range []string{"Ann", "a@example.com", "+54 9 11 2345 6789", "en_US.UTF-8", "https://example.com/a", "🏃"} {
 		f.Add(seed)

@@ -48,7 +48,7 @@ func (s *Service) Create(ctx context.Context, caller *identity.Caller, draft Dra
 		if owned >= maxOwned {
 			return identity.Refuse(identity.Conflict, fmt.Sprintf("A coach can own %d workspaces at most. Rename and reuse one.", maxOwned))
 		}
-		id, err := s.create(tx, caller.User.ID, draft)
+		id, err := s.create(tx, *caller.User, draft)
 		if err == nil {
 			workspace, err = admit(tx.DB, caller, id, identity.ViewWorkspace)
 		}
@@ -58,23 +58,23 @@ func (s *Service) Create(ctx context.Context, caller *identity.Caller, draft Dra
 }
 
 // CreateFirst makes a new coach's workspace in their registration, and makes it their active one.
-func (s *Service) CreateFirst(tx *postgres.Tx, ownerID, name string) (string, error) {
-	id, err := s.create(tx, ownerID, Draft{Name: name})
+func (s *Service) CreateFirst(tx *postgres.Tx, owner identity.User, name string) (string, error) {
+	id, err := s.create(tx, owner, Draft{Name: name})
 	if err != nil {
 		return "", err
 	}
-	return id, activate(tx.DB, ownerID, id, false)
+	return id, activate(tx.DB, owner.ID, id, false)
 }
 
-func (s *Service) create(tx *postgres.Tx, ownerID string, draft Draft) (id string, err error) {
-	slugs := []string{draft.Slug}
+func (s *Service) create(tx *postgres.Tx, owner identity.User, draft Draft) (id string, err error) {
+	slugs, slugFor := []string{draft.Slug}, slugAfter(owner, draft.Slug)
 	if draft.Slug == "" {
-		slugs = identity.SlugCandidates(draft.Name, "workspace")
+		slugs, slugFor = identity.SlugCandidates(draft.Name, "workspace"), nameAfter(owner, draft.Name)
 	}
 	for _, slug := range slugs {
 		if id == "" && err == nil {
-			id, err = postgres.Value[string](tx.Raw(`INSERT INTO coach_workspaces (owner_id, created_by, name, slug) VALUES (?, ?, ?, ?)
-				ON CONFLICT (slug) DO NOTHING RETURNING id`, ownerID, ownerID, draft.Name, slug))
+			id, err = postgres.Value[string](tx.Raw(`INSERT INTO coach_workspaces (owner_id, name, name_after, slug, slug_after) VALUES (?, ?, ?, ?, ?)
+				ON CONFLICT (slug) DO NOTHING RETURNING id`, owner.ID, draft.Name, nameAfter(owner, draft.Name), slug, slugFor))
 		}
 	}
 	if err != nil {
@@ -83,14 +83,14 @@ func (s *Service) create(tx *postgres.Tx, ownerID string, draft Draft) (id strin
 	if id == "" {
 		return "", errSlugTaken
 	}
-	if err := tx.Exec("INSERT INTO workspace_memberships (workspace_id, user_id, role) VALUES (?, ?, 'OWNER')", id, ownerID).Error; err != nil {
+	if err := tx.Exec("INSERT INTO workspace_memberships (workspace_id, user_id, role) VALUES (?, ?, 'OWNER')", id, owner.ID).Error; err != nil {
 		return "", err
 	}
 	if err := tx.Enqueue(provisioning{WorkspaceID: id}, nil); err != nil {
 		return "", err
 	}
 	return id, s.Announce(tx, outbox.WorkspaceCreated, audit.Entry{
-		Type: audit.WorkspaceCreated, UserID: ownerID, Actor: audit.Actor{UserID: ownerID}, Metadata: audit.Metadata{WorkspaceID: id},
+		Type: audit.WorkspaceCreated, UserID: owner.ID, Actor: audit.Actor{UserID: owner.ID}, Metadata: audit.Metadata{WorkspaceID: id},
 	})
 }
 

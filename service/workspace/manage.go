@@ -27,7 +27,10 @@ func (s *Service) Update(ctx context.Context, caller *identity.Caller, id string
 		if changed.Apply("slug", &updated.Slug, edit.Slug); faults != nil || changed == nil {
 			return faults.Err()
 		}
-		err := tx.Exec("UPDATE coach_workspaces SET name = ?, slug = ?, updated_at = now() WHERE id = ?", updated.Name, updated.Slug, workspace.ID).Error
+		err := tx.Exec(`
+			UPDATE coach_workspaces SET name = ?, name_after = CASE WHEN name = ? THEN name_after ELSE ? END,
+				slug = ?, slug_after = CASE WHEN slug = ? THEN slug_after ELSE ? END, updated_at = now() WHERE id = ?`,
+			updated.Name, updated.Name, nameAfter(*caller.User, updated.Name), updated.Slug, updated.Slug, slugAfter(*caller.User, updated.Slug), workspace.ID).Error
 		if postgres.IsDuplicate(err) {
 			return errSlugTaken
 		} else if err != nil {

@@ -1,6 +1,7 @@
 package workspace
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -70,14 +71,26 @@ func (s *Service) Forget(tx *postgres.Tx, user identity.User) error {
 	if err != nil {
 		return err
 	}
-	err = tx.Exec(`UPDATE coach_workspaces SET name = 'Deleted workspace', slug = 'deleted-' || id, status = 'ARCHIVED', settings = '{}', updated_at = now()
-		WHERE owner_id = ?`, user.ID).Error
-	if err != nil {
-		return err
+	// After one failure the transaction refuses the rest, so the first error is the cause.
+	return cmp.Or(
+		tx.Exec("UPDATE workspace_api_keys SET name = 'Key' WHERE created_by = ?", user.ID).Error,
+		tx.Exec("UPDATE coach_workspaces SET name = 'Workspace', name_after = NULL WHERE name_after = ?", user.ID).Error,
+		tx.Exec("UPDATE coach_workspaces SET slug = 'workspace-' || id, slug_after = NULL WHERE slug_after = ?", user.ID).Error,
+		tx.Exec(`UPDATE coach_workspaces SET name = 'Deleted workspace', slug = 'deleted-' || id, name_after = NULL, slug_after = NULL,
+			status = 'ARCHIVED', settings = '{}', updated_at = now() WHERE owner_id = ?`, user.ID).Error,
+	)
+}
+
+// nameAfter returns the user's id if they have put their own name into a workspace's, and else nil.
+func nameAfter(user identity.User, name string) *string {
+	if identity.Mentions(name, user.DisplayName) {
+		return &user.ID
 	}
-	// A workspace that they made and handed over may still be named after them.
-	return tx.Exec(`
-		UPDATE coach_workspaces SET name = CASE WHEN strpos(lower(name), lower(?)) > 0 THEN 'Workspace' ELSE name END,
-			slug = CASE WHEN strpos(slug, ?) > 0 THEN 'workspace-' || id ELSE slug END
-		WHERE created_by = ? AND owner_id <> created_by`, user.DisplayName, identity.SlugCandidates(user.DisplayName, "coach")[0], user.ID).Error
+	return nil
+}
+
+// slugAfter is nameAfter for a slug.
+func slugAfter(user identity.User, slug string) *string {
+	user.DisplayName = identity.SlugCandidates(user.DisplayName, "coach")[0]
+	return nameAfter(user, slug)
 }
