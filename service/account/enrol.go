@@ -29,6 +29,10 @@ func (p *Profile) check(faults *identity.Faults) {
 	faults.Check("locale", &p.Locale, identity.Locale)
 	faults.Check("termsVersion", &p.TermsVersion, version)
 	faults.Check("privacyVersion", &p.PrivacyVersion, version)
+	p.checkDevice(faults)
+}
+
+func (p *Profile) checkDevice(faults *identity.Faults) {
 	device := p.device()
 	device.Check(faults)
 	p.DeviceID, p.PushTokenID = device.DeviceID, device.PushTokenID

@@ -8,7 +8,7 @@ import (
 	"coachid/service/identity"
 	"coachid/service/outbox"
 	"coachid/service/postgres"
-	"coachid/service/session"
+	"coachid/service/workspace"
 )
 
 // ClientRegistration is an invited client's request to join.
@@ -55,6 +55,8 @@ func (s *Service) join(ctx context.Context, caller *identity.Caller, tokenField,
 	}
 	if caller.User == nil {
 		profile.check(&faults)
+	} else {
+		profile.checkDevice(&faults)
 	}
 	if err := cmp.Or(faults.Err(), CheckVerified(caller.Claims)); err != nil {
 		return err
@@ -72,10 +74,7 @@ func (s *Service) join(ctx context.Context, caller *identity.Caller, tokenField,
 			return identity.Refuse(identity.Forbidden, "This invitation is not for a client. Open its link, or use /api/v1/invitations/accept.")
 		}
 		if user != nil {
-			if _, err := s.sessions.Open(tx, user.ID, caller.Claims, session.Device{}); err != nil {
-				return err
-			}
-			return s.workspaces.Join(tx, offer, user.ID)
+			return s.joinAgain(tx, user.ID, offer, caller.Claims, profile)
 		}
 		if user, err = s.createUser(tx, caller.Claims, profile); err != nil {
 			return err
@@ -89,4 +88,17 @@ func (s *Service) join(ctx context.Context, caller *identity.Caller, tokenField,
 		}
 		return s.finishEnrolment(tx, user.ID, offer.WorkspaceID, caller.Claims, profile, event)
 	})
+}
+
+// joinAgain is for someone who has an account. Their profile stays as it is, but the terms and the device that they give count.
+func (s *Service) joinAgain(tx *postgres.Tx, userID string, offer workspace.Offer, claims identity.Claims, profile Profile) error {
+	if shown := (Terms{identity.Trim(profile.TermsVersion), identity.Trim(profile.PrivacyVersion)}); shown != (Terms{}) {
+		if err := s.acceptTerms(tx, userID, shown); err != nil {
+			return err
+		}
+	}
+	if _, err := s.sessions.Open(tx, userID, claims, profile.device()); err != nil {
+		return err
+	}
+	return s.workspaces.Join(tx, offer, userID)
 }

@@ -213,6 +213,19 @@ func TestInvitations(t *testing.T) {
 	})
 }
 
+func TestAUserWhoJoinsAsAClientGivesTheirTermsAndDevice(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	owner, coach := env.NewCoach(t), env.NewCoach(t)
+	app := coach.SignIn("client-mobile").On(env.AddReplica(t, map[string]string{"TERMS_VERSION": "2"}).URL)
+	name := coach.Get("auth/me").Get("user.displayName")
+	request := h.Profile(h.Object{"invitationToken": owner.Invite(coach.Email, "CLIENT"), "pushTokenId": "push-2"})
+	app.Post("auth/client-registration", request).Refused(409, "TERMS_OUTDATED")
+	request["termsVersion"] = "2"
+	app.Post("auth/client-registration", request).Want(201).Has("termsAcceptanceRequired", "false", "user.displayName", name)
+	h.Equal(t, "logins with the push token", env.Count(t, "outbox_events WHERE user_id = ? AND type = 'UserLoggedIn' AND payload ->> 'pushTokenId' = 'push-2'", coach.ID), 1)
+}
+
 func TestAPIKeys(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)
