@@ -59,7 +59,7 @@ func isYetToCoach(tx *postgres.Tx, user *Account) (bool, error) {
 	}
 	hasProfile, err := postgres.Value[bool](tx.Raw("SELECT true FROM coach_profiles WHERE user_id = ?", user.ID))
 	if err == nil && !user.Roles.Has(identity.Coach) && (user.CoachRevoked || hasProfile) {
-		err = identity.Refuse(identity.Forbidden, "Your role as a coach was revoked. Ask the platform's support.")
+		err = identity.Refuse(identity.Forbidden, "Your role as a coach was revoked. Ask the platform's support.").About("coach_revoked")
 	}
 	return !hasProfile, err
 }

@@ -157,9 +157,9 @@ func (s *Service) findInKeycloak(ctx context.Context, name string) (remote *keyc
 	}
 	switch {
 	case keycloak.IsNotFound(err) || (err == nil && remote == nil):
-		return nil, identity.Refuse(identity.NotFound, "Keycloak has no user with this email, phone or id. The person must sign up first.")
+		return nil, identity.Refuse(identity.NotFound, "Keycloak has no user with this email, phone or id. The person must sign up first.").About("not_in_keycloak")
 	case err == nil && email != "" && !remote.EmailVerified:
-		return nil, identity.Refuse(identity.IdentityNotVerified, "This email is not verified in Keycloak. The person must follow the link that was emailed to them.")
+		return nil, identity.Refuse(identity.IdentityNotVerified, "This email is not verified in Keycloak. The person must follow the link that was emailed to them.").About("unverified_in_keycloak")
 	}
 	return remote, err
 }

@@ -34,7 +34,7 @@ var StaffActions = []StaffAction{
 func (s *Service) actOn(ctx context.Context, actor audit.Actor, userID string, work func(*postgres.Tx, locked) error) (Account, error) {
 	return s.change(ctx, userID, func(tx *postgres.Tx, user locked) error {
 		if user.Roles.IsStaff() && !actor.Roles.Has(identity.Admin) {
-			return identity.Refuse(identity.Forbidden, "A moderator cannot act on staff. Ask an admin.")
+			return identity.Refuse(identity.Forbidden, "A moderator cannot act on staff. Ask an admin.").About("staff_only")
 		}
 		return work(tx, user)
 	})
@@ -50,7 +50,7 @@ func keepAnAdmin(tx *postgres.Tx, user Account) error {
 	}
 	others, err := postgres.Value[int](tx.Raw("SELECT count(*) FROM users WHERE roles @> '{ADMIN}' AND status = 'ACTIVE' AND id <> ?::uuid", user.ID))
 	if err == nil && others == 0 {
-		err = identity.Refuse(identity.Conflict, "This is the last active ADMIN. Make someone else an admin first.")
+		err = identity.Refuse(identity.Conflict, "This is the last active ADMIN. Make someone else an admin first.").About("last_admin")
 	}
 	return err
 }
@@ -108,7 +108,7 @@ func (s *Service) ReleasePhone(ctx context.Context, actor audit.Actor, userID st
 			return nil
 		}
 		if user.Email == nil {
-			return identity.Refuse(identity.Conflict, "The phone is this user's only contact. First give them a verified email in Keycloak's console.")
+			return identity.Refuse(identity.Conflict, "The phone is this user's only contact. First give them a verified email in Keycloak's console.").About("only_contact")
 		}
 		if err := lockFollowing(tx, user.subject); err != nil {
 			return err
@@ -176,7 +176,7 @@ func (s *Service) Relink(ctx context.Context, actor audit.Actor, userID, keycloa
 			return err
 		}
 		if holder, err := s.UserOf(tx.DB, remote.ID); err != nil || holder != "" {
-			return cmp.Or(err, error(identity.Refuse(identity.Conflict, "That Keycloak user is linked to an account already. Accounts are never merged.")))
+			return cmp.Or(err, error(identity.Refuse(identity.Conflict, "That Keycloak user is linked to an account already. Accounts are never merged.").About("linked_already")))
 		}
 		if _, err := s.roles.TakeAdopted(tx, remote.ID); err != nil {
 			return err

@@ -124,3 +124,21 @@ func TestACoachRunsTheirWorkspaceOnThePages(t *testing.T) {
 	coach.Get("auth/me").Refused(401, "SESSION_REVOKED")
 	browser.Open("/account").Submit(h.Fields{"locale": "es"}).Shows("Guardado").Submit(h.Fields{"displayName": "x"}).Shows("Escribe un nombre")
 }
+
+func TestARefusalNamesItsCauseInTheUsersLanguage(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	coach := env.NewCoach(t)
+	client, browser := coach.NewMember("CLIENT"), coach.Browser()
+	coach.Do("PATCH", "workspaces/"+coach.WorkspaceID, h.Object{"name": "Hills"}).Want(200)
+	for locale, says := range map[string][3]string{
+		"en": {"“Hills” has other members", "a member already", "Ask for a new one"},
+		"es": {"«Hills» tiene otros miembros", "ya es miembro", "Pide una nueva"},
+		"pt": {"“Hills” tem outros membros", "já é membro", "Peça um novo"},
+	} {
+		coach.Do("PUT", "users/me", h.Object{"locale": locale}).Want(200)
+		browser.Open("/account/delete").SubmitTo("/account/delete", nil).Shows(says[0])
+		browser.Open("/workspaces/" + coach.WorkspaceID).Submit(h.Fields{"email": client.Email}).Shows(says[1])
+		browser.Open("/invitations/accept?token=unknown").Shows(says[2])
+	}
+}

@@ -71,6 +71,15 @@ type Error struct {
 	Cause      error
 	// Lasting marks an UNAVAILABLE that waiting may not cure: the dependency answered, with an error of its own.
 	Lasting bool
+	// Topic names the text that pages show for the refusal, and Values fill its gaps.
+	Topic  string
+	Values []string
+}
+
+// About gives a new error its Topic and Values.
+func (e *Error) About(topic string, values ...string) *Error {
+	e.Topic, e.Values = topic, values
+	return e
 }
 
 // FieldError says what is wrong with one field of a request.

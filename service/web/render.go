@@ -158,8 +158,11 @@ func (s screen[Data]) show(p *Pages, r *gate.Request, data Data) error {
 	return s.template.Render(r.Writer, status, frame, model[Data]{view, data})
 }
 
-// explain words a refusal for a person. Details are in English, so other languages get a text for the code.
+// explain words a refusal for a person. Details are in English, so without a topic other languages get a text for the code.
 func explain(language messages.Language, refusal *identity.Error) (faults []string) {
+	if key := "refusal." + refusal.Topic; language.Has(key) {
+		return []string{language.Text(key, refusal.Values...)}
+	}
 	for _, field := range refusal.Fields {
 		if key := "fault." + string(refusal.Code) + "." + field.Field; language.Has(key) {
 			faults = append(faults, language.Text(key))

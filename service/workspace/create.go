@@ -46,7 +46,7 @@ func (s *Service) Create(ctx context.Context, caller *identity.Caller, draft Dra
 			return err
 		}
 		if owned >= maxOwned {
-			return identity.Refuse(identity.Conflict, fmt.Sprintf("A coach can own %d workspaces at most. Rename and reuse one.", maxOwned))
+			return identity.Refuse(identity.Conflict, fmt.Sprintf("A coach can own %d workspaces at most. Rename and reuse one.", maxOwned)).About("workspace_cap", fmt.Sprint(maxOwned))
 		}
 		id, err := s.create(tx, *caller.User, draft)
 		if err == nil {

@@ -109,11 +109,12 @@ func (s *Service) mayInvite(tx *postgres.Tx, workspace Workspace, invitee Invite
 	case err != nil:
 		return err
 	case recent.IsMember:
-		return identity.Refuse(identity.Conflict, "This person is a member already. Change their role instead.")
+		return identity.Refuse(identity.Conflict, "This person is a member already. Change their role instead.").About("member_already")
 	case recent.Count >= s.Settings.InvitationCap:
 		return &identity.Error{
 			Code: identity.RateLimited, RetryAfter: recent.Oldest.Add(24 * time.Hour).Sub(tx.Now),
 			Detail: fmt.Sprintf("A workspace can send %d invitations in 24 hours. Try again later.", s.Settings.InvitationCap),
+			Topic:  "invitation_cap", Values: []string{fmt.Sprint(s.Settings.InvitationCap)},
 		}
 	}
 	return nil

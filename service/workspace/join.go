@@ -22,21 +22,24 @@ type Offer struct {
 	OwnerStatus                identity.Status
 }
 
-const noSuchOffer = "This invitation is unknown, used, withdrawn or expired. Ask for a new one."
+var errNoOffer = identity.Refuse(identity.NotFound, "This invitation is unknown, used, withdrawn or expired. Ask for a new one.").About("no_invitation")
 
 // findOffer counts an invitation as withdrawn once its sender could no longer make it.
 func findOffer(db *gorm.DB, token string) (Offer, error) {
-	offer, err := postgres.Find[Offer](db.Raw(`
+	offer, err := postgres.One[Offer](db.Raw(`
 		SELECT i.*, w.name AS workspace_name, w.status AS workspace_status, owner.status AS owner_status,
 			inviter.display_name AS inviter_name, inviter.locale AS inviter_locale, m.role AS inviter_role
 		FROM workspace_invitations i JOIN coach_workspaces w ON w.id = i.workspace_id JOIN users owner ON owner.id = w.owner_id
 		JOIN users inviter ON inviter.id = i.invited_by AND inviter.status = 'ACTIVE'
 		JOIN workspace_memberships m ON m.workspace_id = w.id AND m.user_id = inviter.id AND m.status = 'ACTIVE'
-		WHERE i.token_hash = ? AND `+isOpen, secret.Digest(identity.Trim(token))), noSuchOffer)
-	if err == nil && (!offer.InviterRole.Can(identity.InviteMembers) || !offer.InviterRole.Outranks(offer.Role)) {
-		return Offer{}, identity.Refuse(identity.NotFound, noSuchOffer)
+		WHERE i.token_hash = ? AND `+isOpen, secret.Digest(identity.Trim(token))))
+	if err != nil {
+		return Offer{}, err
 	}
-	return offer, err
+	if offer == nil || !offer.InviterRole.Can(identity.InviteMembers) || !offer.InviterRole.Outranks(offer.Role) {
+		return Offer{}, errNoOffer
+	}
+	return *offer, nil
 }
 
 // Offer returns the open invitation that a token stands for.
@@ -62,9 +65,9 @@ func (s *Service) Claim(tx *postgres.Tx, claims identity.Claims, token string) (
 	case err != nil:
 		return offer, err
 	case !offer.IsFor(claims):
-		return offer, identity.Refuse(identity.Forbidden, "This invitation is for another email address or phone number. Sign in with the one that was invited.")
+		return offer, identity.Refuse(identity.Forbidden, "This invitation is for another email address or phone number. Sign in with the one that was invited.").About("not_invited")
 	case offer.OwnerStatus != identity.Active:
-		return offer, identity.Refuse(identity.Conflict, "This workspace takes no new members at present.")
+		return offer, identity.Refuse(identity.Conflict, "This workspace takes no new members at present.").About("closed")
 	}
 	return offer, requireActive(offer.WorkspaceStatus)
 }
@@ -73,7 +76,7 @@ func (s *Service) Claim(tx *postgres.Tx, claims identity.Claims, token string) (
 func (s *Service) Join(tx *postgres.Tx, offer Offer, userID string) error {
 	err := tx.Exec("INSERT INTO workspace_memberships (workspace_id, user_id, role) VALUES (?, ?, ?)", offer.WorkspaceID, userID, offer.Role).Error
 	if postgres.IsDuplicate(err) {
-		return identity.Refuse(identity.Conflict, "You are a member of this workspace already.")
+		return identity.Refuse(identity.Conflict, "You are a member of this workspace already.").About("joined_already")
 	} else if err != nil {
 		return err
 	}

@@ -71,7 +71,7 @@ func (s *Service) CreateKey(ctx context.Context, caller *identity.Caller, id str
 			return err
 		}
 		if live >= maxKeys {
-			return identity.Refuse(identity.Conflict, fmt.Sprintf("A workspace can have %d API keys at most. Revoke one first.", maxKeys))
+			return identity.Refuse(identity.Conflict, fmt.Sprintf("A workspace can have %d API keys at most. Revoke one first.", maxKeys)).About("key_cap", fmt.Sprint(maxKeys))
 		}
 		err = tx.Raw("INSERT INTO workspace_api_keys (workspace_id, created_by, name, prefix, key_hash, expires_at) VALUES (?, ?, ?, ?, ?, ?) RETURNING *",
 			workspace.ID, caller.User.ID, draft.Name, created.Secret[:len(keyPrefix)+4], secret.Digest(created.Secret), expiresAt).Scan(&created.Key).Error

@@ -86,7 +86,7 @@ func (s *Service) Transfer(ctx context.Context, caller *identity.Caller, id, use
 			return err
 		}
 		if !fit {
-			return identity.Refuse(identity.Conflict, "The new owner must be an active coach who is a member of this workspace.")
+			return identity.Refuse(identity.Conflict, "The new owner must be an active coach who is a member of this workspace.").About("unfit_heir")
 		}
 		updated.OwnerID, updated.Role = userID, identity.WorkspaceAdmin
 		if err := setRole(tx, workspace.ID, workspace.OwnerID, identity.WorkspaceAdmin); err != nil {

@@ -26,7 +26,7 @@ type Member struct {
 // Position is the member's place in a list.
 func (m Member) Position() (time.Time, string) { return m.CreatedAt, m.ID }
 
-var errRank = identity.Refuse(identity.Forbidden, "You can only grant, change or remove roles below your own. Ownership moves by transfer.")
+var errRank = identity.Refuse(identity.Forbidden, "You can only grant, change or remove roles below your own. Ownership moves by transfer.").About("rank")
 
 // members selects those whom the caller may see. To a client, other clients do not exist.
 func members(db *gorm.DB, caller *identity.Caller, workspace Workspace) *gorm.DB {
@@ -100,7 +100,7 @@ func (s *Service) Remove(ctx context.Context, caller *identity.Caller, id, userI
 		case userID != caller.User.ID && !workspace.Role.Outranks(member.Role):
 			return errRank
 		case member.Role == identity.Owner:
-			return identity.Refuse(identity.Conflict, "The owner cannot leave. Transfer or archive the workspace instead.")
+			return identity.Refuse(identity.Conflict, "The owner cannot leave. Transfer or archive the workspace instead.").About("owner_stays")
 		}
 		if err := tx.Exec("UPDATE workspace_memberships SET status = 'REMOVED', removed_at = ? WHERE id = ?", tx.Now, member.ID).Error; err != nil {
 			return err

@@ -52,7 +52,7 @@ func (s *Service) CheckFreeToGo(tx *postgres.Tx, userID string) error {
 		SELECT w.name FROM coach_workspaces w JOIN workspace_memberships m ON m.workspace_id = w.id AND m.status = 'ACTIVE'
 		WHERE w.owner_id = ? AND w.status = 'ACTIVE' AND m.user_id <> w.owner_id LIMIT 1`, userID))
 	if name != "" {
-		return identity.Refuse(identity.Conflict, "Your workspace “"+name+"” has other members. Transfer or archive it first.")
+		return identity.Refuse(identity.Conflict, "Your workspace “"+name+"” has other members. Transfer or archive it first.").About("has_members", name)
 	}
 	return err
 }

@@ -77,9 +77,9 @@ func requireActive(status identity.WorkspaceStatus) error {
 	case identity.WorkspaceActive:
 		return nil
 	case identity.WorkspaceArchived:
-		return identity.Refuse(identity.Conflict, "This workspace is archived. Its owner can unarchive it.")
+		return identity.Refuse(identity.Conflict, "This workspace is archived. Its owner can unarchive it.").About("archived")
 	}
-	return identity.Refuse(identity.Forbidden, "This workspace is suspended. Ask the platform's support.")
+	return identity.Refuse(identity.Forbidden, "This workspace is suspended. Ask the platform's support.").About("suspended")
 }
 
 // change runs work on a locked, active workspace in which the caller holds the permission.
