@@ -119,6 +119,7 @@ func TestCommandsWorkWithoutARunningServer(t *testing.T) {
 
 	t.Run("serve", func(t *testing.T) {
 		coachid.want("serve --secret-key= --smtp-host=", 1, "COACHID_SMTP_HOST is required")
+		coachid.want(`users list --webhooks=[{"name":"a","url":"https://example.com","secrets":["`+strings.Repeat("A", 32)+`"],"events":["CoachRegisterd"]}]`, 1, `no events ["CoachRegisterd"]`)
 		ctx, stop := context.WithCancel(t.Context())
 		status := make(chan int)
 		go func() {

@@ -3,6 +3,7 @@ package app
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net/http"
 	"time"
@@ -40,7 +41,7 @@ type App struct {
 // New builds the features. It contacts neither the database nor Keycloak.
 func New(ctx context.Context, settings *config.Settings, log *slog.Logger) (*App, error) {
 	keys, err := secret.NewKeys(settings.SecretKey, settings.PreviousSecretKeys...)
-	if err != nil {
+	if err := errors.Join(err, outbox.CheckTypes(settings.Webhooks)); err != nil {
 		return nil, err
 	}
 	db, err := postgres.Open(ctx, string(settings.DatabaseURL), settings.DatabaseConnections)

@@ -96,4 +96,19 @@ func TestWebhooks(t *testing.T) {
 	h.Eventually(t, "the retry runs", func() bool { return len(received("/moved", "CoachRegistered")) > before })
 	admin.Get("admin/audit?type=job_retried").Has("items.0.actorId", user.Get("user.id"))
 	admin.Post("admin/jobs/999999/retry", nil).Refused(404, "NOT_FOUND")
+
+	t.Run("a dead endpoint fills only its own workers", func(t *testing.T) {
+		for range 12 {
+			admin.Post("workspaces", h.Object{"name": "More"}).Want(201)
+		}
+		h.Eventually(t, "analytics has them all", func() bool { return len(received("/analytics", "WorkspaceCreated")) == 13 })
+		h.Equal(t, "the dead one is still behind", len(received("/dead", "WorkspaceCreated")) < 13, true)
+	})
+	t.Run("a removed endpoint's deliveries are given up", func(t *testing.T) {
+		env.Exec(t, `INSERT INTO river_job (kind, args, max_attempts, queue, scheduled_at)
+			SELECT 'deliver_webhook', '{}', 1, 'webhook-gone', now() - age FROM unnest('{2 hours, 1 minute}'::interval[]) age`)
+		env.Exec(t, "UPDATE river_job SET scheduled_at = now() - interval '2 hours' WHERE queue = 'webhook-dead' AND state = 'available'")
+		h.Must(t, env.Replicas[0].Housekeep(t.Context()))
+		h.Equal(t, "cancelled jobs", env.Count(t, "river_job WHERE state = 'cancelled'"), 1)
+	})
 }

@@ -4,6 +4,7 @@ package outbox
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"slices"
 	"time"
@@ -13,37 +14,6 @@ import (
 	"coachid/service/config"
 	"coachid/service/identity"
 	"coachid/service/postgres"
-)
-
-// Type is the kind of an event.
-type Type string
-
-// The events that other services can hear of.
-const (
-	CoachRegistered        Type = "CoachRegistered"
-	ClientRegistered       Type = "ClientRegistered"
-	UserRegistered         Type = "UserRegistered"
-	CoachLoggedIn          Type = "CoachLoggedIn"
-	UserLoggedIn           Type = "UserLoggedIn"
-	SuspiciousLogin        Type = "SuspiciousLogin"
-	CoachProfileUpdated    Type = "CoachProfileUpdated"
-	UserProfileUpdated     Type = "UserProfileUpdated"
-	TermsAccepted          Type = "TermsAccepted"
-	SessionRevoked         Type = "SessionRevoked"
-	AllSessionsRevoked     Type = "AllSessionsRevoked"
-	UserSuspended          Type = "UserSuspended"
-	UserReinstated         Type = "UserReinstated"
-	UserRolesChanged       Type = "UserRolesChanged"
-	UserDeletionRequested  Type = "UserDeletionRequested"
-	UserRestored           Type = "UserRestored"
-	UserErased             Type = "UserErased"
-	WorkspaceCreated       Type = "WorkspaceCreated"
-	WorkspaceUpdated       Type = "WorkspaceUpdated"
-	WorkspaceStatusChanged Type = "WorkspaceStatusChanged"
-	WorkspaceTransferred   Type = "WorkspaceTransferred"
-	MemberJoined           Type = "MemberJoined"
-	MemberRoleChanged      Type = "MemberRoleChanged"
-	MemberRemoved          Type = "MemberRemoved"
 )
 
 // Facts say nothing about who a person is, so analytics endpoints get them.
@@ -125,7 +95,15 @@ func (o *Outbox) Forget(tx *postgres.Tx, userID string) error {
 	return tx.Exec("UPDATE outbox_events SET payload = payload - 'pushTokenId' WHERE user_id = ?", userID).Error
 }
 
-// Prune removes old events.
+// Prune removes old events, and gives up deliveries to endpoints that have left the settings.
 func (o *Outbox) Prune(ctx context.Context) error {
-	return o.db.With(ctx).Exec("DELETE FROM outbox_events WHERE created_at < ?", time.Now().Add(-keepFor)).Error
+	queues := make([]string, len(o.endpoints))
+	for i, endpoint := range o.endpoints {
+		queues[i] = queueOf(endpoint)
+	}
+	// The hour leaves a delivery to replicas that already have newer settings.
+	return errors.Join(
+		o.db.CancelUnworked(ctx, delivery{}.Kind(), queues, time.Hour),
+		o.db.With(ctx).Exec("DELETE FROM outbox_events WHERE created_at < ?", time.Now().Add(-keepFor)).Error,
+	)
 }

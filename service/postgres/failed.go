@@ -76,3 +76,10 @@ func (db *DB) Backlog(ctx context.Context) (due, failed int, err error) {
 		(SELECT count(*) FROM river_job WHERE `+jobFailed+`)`).Row().Scan(&due, &failed)
 	return due, failed, err
 }
+
+// CancelUnworked cancels the jobs of a kind that have been due for so long in any queue but the given ones.
+func (db *DB) CancelUnworked(ctx context.Context, kind string, worked []string, due time.Duration) error {
+	// An empty list would be NULL, and match nothing.
+	return db.With(ctx).Exec("UPDATE river_job SET state = 'cancelled', finalized_at = now() WHERE state = 'available' AND kind = ? AND queue NOT IN ? AND scheduled_at < ?",
+		kind, append([]string{""}, worked...), time.Now().Add(-due)).Error
+}
