@@ -207,6 +207,19 @@ func TestAKeycloakWithoutItsDatabaseIsNotFedEveryRefreshToken(t *testing.T) {
 	second.Post("auth/refresh", nil).Want(200)
 }
 
+func TestAFailedLogoutClearsTheCookieUnlessItWasForOtherSessions(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	browser := env.NewCoach(t).Browser()
+	sessions := browser.Open("/sessions")
+	h.Must(t, env.Stack.DropDatabase(t.Context(), env.Config.Keycloak.Realm))
+	browser.API().Post("auth/logout", h.Object{"scope": "others"}).Refused(503, "UNAVAILABLE")
+	sessions.Click("Sign out the others").Shows("Nothing is lost")
+	h.Equal(t, "the cookie is kept", browser.Cookie("coachid_session") != "", true)
+	browser.API().Post("auth/logout", nil).Refused(503, "UNAVAILABLE")
+	h.Equal(t, "the cookie after its own logout", browser.Cookie("coachid_session"), "")
+}
+
 func TestCookiesOverHTTPS(t *testing.T) {
 	t.Parallel()
 	env := h.New(t, h.Options{Settings: map[string]string{"PUBLIC_URL": "https://id.coachme.test"}})

@@ -2,14 +2,17 @@ package gate
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"math"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"coachid/service/audit"
 	"coachid/service/identity"
 	"coachid/service/postgres"
+	"coachid/service/session"
 )
 
 // Classify turns any error into one that a caller may see.
@@ -38,7 +41,7 @@ func (g *Gate) refuse(r *Request, route Route, err error) {
 		r.Header("WWW-Authenticate", "Bearer")
 	}
 	isDead := r.Refusal.Code == identity.Unauthorized || r.Refusal.Code == identity.SessionRevoked
-	if r.Cookie != "" && (isDead || (route.Access.Who == Leaving && status >= http.StatusTooManyRequests)) {
+	if r.Cookie != "" && (isDead || (route.Access.Who == Leaving && status >= http.StatusTooManyRequests && r.leavesItself())) {
 		g.Cookies.Clear(r)
 	}
 	if status == http.StatusUnauthorized || status == http.StatusForbidden || status == http.StatusTooManyRequests {
@@ -46,6 +49,13 @@ func (g *Gate) refuse(r *Request, route Route, err error) {
 		g.auditDenial(r, route)
 	}
 	route.Refuse(r, r.Refusal)
+}
+
+// leavesItself tells a browser's own logout, which clears its cookie even when it fails, from one of other sessions.
+func (r *Request) leavesItself() bool {
+	asked := session.LogoutRequest{Scope: r.Form().Get("scope"), SessionID: r.Form().Get("sessionId")}
+	_ = json.Unmarshal(r.Body, &asked)
+	return identity.Trim(asked.SessionID) == "" && !strings.EqualFold(identity.Trim(asked.Scope), "others")
 }
 
 // auditDenial leaves out what every login meets on its way: no credentials yet, or no registration yet.
