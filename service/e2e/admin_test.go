@@ -97,3 +97,16 @@ func TestMarkupStaysText(t *testing.T) {
 	h.Must(t, err)
 	h.Equal(t, "the cell", rows[0][6]+" "+rows[1][6], "reason '"+markup)
 }
+
+func TestTheAuditsDownloadLeadsThroughALoginWhenTheSessionIsOver(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	admin, coach := env.NewStaff(t, "ADMIN"), env.NewCoach(t)
+	browser := admin.Browser()
+	browser.Open("/admin/users/"+coach.ID).SubmitTo("/workspace", h.Fields{"status": "SUSPENDED", "reason": "unpaid"}).Shows("Saved")
+	audit := browser.Open("/admin/audit?userId=" + coach.ID)
+	admin.Post("auth/logout", h.Object{"scope": "others"}).Want(200)
+	file := audit.Click("CSV").Submit(admin.Credentials())
+	h.Equal(t, "the file has the reason", strings.Contains(file.Body, ",unpaid,"), true)
+	h.Equal(t, "the file has other users", strings.Contains(file.Body, "ROLES_CHANGED"), false)
+}

@@ -63,7 +63,7 @@ var admitted = map[string]string{
 	"POST /workspaces/:id/invitations": managers, "POST /workspaces/:id/invitations/:invitationId/revoke": managers,
 	"POST /workspaces/:id/api-keys": managers, "POST /workspaces/:id/api-keys/:keyId/revoke": managers,
 
-	"GET /admin": staff, "GET /admin/users": staff, "GET /admin/users/:id": staff, "GET /admin/keycloak": staff, "GET /admin/audit": staff,
+	"GET /admin": staff, "GET /admin/users": staff, "GET /admin/users/:id": staff, "GET /admin/keycloak": staff, "GET /admin/audit": staff, "GET /admin/audit/export": staff,
 	"POST /admin/users/:id/suspend": staff, "POST /admin/users/:id/reinstate": staff, "POST /admin/users/:id/unlock": "p",
 	"POST /admin/users/:id/relink": "p", "POST /admin/users/:id/release-phone": "p", "POST /admin/users/:id/sessions/revoke": "p",
 	"POST /admin/users/:id/roles": "p", "POST /admin/users/:id/workspace": "p",

@@ -92,9 +92,9 @@ func TestWebhooks(t *testing.T) {
 	h.Equal(t, "it is listed", strings.Contains(admin.Get("admin/jobs?state=retryable").Want(200).Body, "endpoint moved answered 307"), true)
 	h.Equal(t, "redirects followed", len(received("/elsewhere", "CoachRegistered")), 0)
 	before := len(received("/moved", "CoachRegistered"))
-	person.Browser().Open("/admin/jobs").Shows("endpoint moved answered 307").SubmitTo("/"+moved+"/retry", nil).Shows("will run again")
+	person.Browser().Open("/admin/jobs").Shows("endpoint moved answered 307").SubmitTo("/"+moved+"/retry", h.Fields{"reason": "moved back"}).Shows("will run again")
 	h.Eventually(t, "the retry runs", func() bool { return len(received("/moved", "CoachRegistered")) > before })
-	admin.Get("admin/audit?type=job_retried").Has("items.0.actorId", user.Get("user.id"))
+	admin.Get("admin/audit?type=job_retried").Has("items.0.actorId", user.Get("user.id"), "items.0.reason", "moved back")
 	admin.Post("admin/jobs/999999/retry", nil).Refused(404, "NOT_FOUND")
 
 	t.Run("a dead endpoint fills only its own workers", func(t *testing.T) {

@@ -51,8 +51,7 @@ func (p *Pages) addAccount() {
 		return goTo(r, "/account?done=saved", p.completing(r, "profile", err))
 	})
 	deleting := gate.Access{Who: gate.Users, Deleting: true}
-	// Going through a page sends a visitor whose session has ended to the login, and not to an error in JSON.
-	p.get("/account/export", deleting, func(r *gate.Request) error { return goTo(r, "/api/v1/users/me/export", nil) })
+	p.download("/account/export", deleting, "/api/v1/users/me/export")
 
 	p.get("/sessions", users, func(r *gate.Request) error {
 		live, err := p.Sessions.List(r.Ctx, r.Caller, postgres.PageRequest{Limit: 200})

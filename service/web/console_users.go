@@ -80,6 +80,7 @@ func (p *Pages) addConsoleUsers() {
 		events, err := p.Gate.Audit.List(r.Ctx, audit.FilterFrom(r.Request.URL.Query()), pageOf(r))
 		return showList(p, r, auditScreen, events, err)
 	})
+	p.download("/admin/audit/export", staff(identity.ViewAudit), "/api/v1/admin/audit/export")
 }
 
 func pageOf(r *gate.Request) postgres.PageRequest {

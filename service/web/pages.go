@@ -66,6 +66,13 @@ func (p *Pages) get(path string, access gate.Access, show func(*gate.Request) er
 	p.Gate.Add(gate.Route{Method: http.MethodGet, Path: path, Access: access, Handle: show, Refuse: p.refuse})
 }
 
+// download leads to a file of the API's. Going through a page sends a visitor whose session has ended to the login, and not to an error in JSON.
+func (p *Pages) download(path string, access gate.Access, file string) {
+	p.get(path, access, func(r *gate.Request) error {
+		return goTo(r, (&url.URL{Path: file, RawQuery: r.Request.URL.Query().Encode()}).String(), nil)
+	})
+}
+
 // mendable are the refusals after which a form is shown again, with what was typed.
 var mendable = []identity.Code{identity.InvalidRequest, identity.Conflict, identity.Forbidden, identity.NotFound, identity.TermsOutdated, identity.RateLimited, identity.IdentityNotVerified}
 
