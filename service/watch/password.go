@@ -23,7 +23,8 @@ func (w *Watcher) AddJobs(runner *postgres.Runner) {
 
 func (w *Watcher) checkPassword(ctx context.Context, job passwordCheck) error {
 	setAt, err := w.Keycloak.PasswordSetAt(ctx, job.Subject)
-	if err != nil || job.UpdatedAt.Sub(setAt).Abs() > 2*time.Second {
+	// Keycloak stamps the event last, so a later password is another event's.
+	if err != nil || setAt.After(job.UpdatedAt) || job.UpdatedAt.Sub(setAt) > 2*time.Second {
 		return err
 	}
 	return w.DB.Tx(ctx, func(tx *postgres.Tx) error {
