@@ -52,6 +52,11 @@ func (s *Service) Export(ctx context.Context, caller *identity.Caller) (export E
 	if export.Identities, err = postgres.All[Identity](db.Raw("SELECT * FROM auth_identities WHERE user_id = ?", id)); err != nil {
 		return export, err
 	}
+	for i, known := range export.Identities {
+		if export.Identities[i].Name, err = s.NameAtLink(ctx, known.Provider, known.Subject); err != nil {
+			return export, err
+		}
+	}
 	if export.Holdings, err = s.workspaces.Export(ctx, export.User.User); err != nil {
 		return export, err
 	}

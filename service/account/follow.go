@@ -20,6 +20,7 @@ type Identity struct {
 	Provider      string     `json:"provider"`
 	Issuer        string     `json:"issuer"`
 	Subject       string     `json:"subject"`
+	Name          string     `json:"name,omitempty" gorm:"-" doc:"In an export: the name that Apple gave."`
 	EmailVerified bool       `json:"emailVerified"`
 	PhoneVerified bool       `json:"phoneVerified"`
 	LastLoginAt   *time.Time `json:"lastLoginAt"`

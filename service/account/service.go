@@ -23,6 +23,8 @@ type Service struct {
 	feature.Base
 	// ForgetLink drops what the bridge holds on an account at a provider, and revokes its tokens there.
 	ForgetLink func(ctx context.Context, provider, subject string) error
+	// NameAtLink returns the name that the bridge holds for such an account, or "".
+	NameAtLink func(ctx context.Context, provider, subject string) (string, error)
 
 	sessions   *session.Service
 	workspaces *workspace.Service

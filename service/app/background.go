@@ -64,10 +64,7 @@ func (s *Server) refreshKeys(ctx context.Context) error {
 
 // Housekeep removes what is dead and archives what is old. Replicas may do so at the same time.
 func (s *Server) Housekeep(ctx context.Context) error {
-	err := errors.Join(s.Sessions.Prune(ctx), s.Workspaces.Prune(ctx), s.Roles.Prune(ctx), s.Outbox.Prune(ctx), s.watcher.Prune(ctx))
-	if s.bridge != nil {
-		err = errors.Join(err, s.bridge.Prune(ctx))
-	}
+	err := errors.Join(s.Sessions.Prune(ctx), s.Workspaces.Prune(ctx), s.Roles.Prune(ctx), s.Outbox.Prune(ctx), s.watcher.Prune(ctx), s.bridge.Prune(ctx))
 	if s.Settings.Audit.ArchiveDir != "" {
 		_, archiveErr := s.Audit.Archive(ctx, s.Settings.Audit, func(string) {})
 		err = errors.Join(err, archiveErr)

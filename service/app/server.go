@@ -60,18 +60,18 @@ func NewServer(ctx context.Context, app *App, version string) (server *Server, e
 	return server, routes.Register()
 }
 
+// addBridge gives the bridge routes only if it has a provider. What it stored earlier must still be exported and erased.
 func (s *Server) addBridge(ctx context.Context) (err error) {
-	if !s.Settings.Providers.BridgeEnabled() {
-		return nil
-	}
 	s.bridge, err = bridge.New(ctx, bridge.Deps{
 		Settings: s.Settings, DB: s.DB, Keys: s.Keys, Log: s.Log, Metrics: s.Metrics, EndSessions: s.Accounts.EndProviderSessions,
 	})
 	if err != nil {
 		return err
 	}
-	s.Accounts.ForgetLink = s.bridge.Forget
-	web.AddBridge(s.Gate, s.bridge)
+	s.Accounts.ForgetLink, s.Accounts.NameAtLink = s.bridge.Forget, s.bridge.Name
+	if s.Settings.Providers.BridgeEnabled() {
+		web.AddBridge(s.Gate, s.bridge)
+	}
 	return nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -83,6 +84,15 @@ func (b *Bridge) Forget(ctx context.Context, alias, subject string) error {
 		return err
 	}
 	return b.logins.DB.With(ctx).Exec("DELETE FROM bridge_logins WHERE provider = ? AND subject = ?", alias, subject).Error
+}
+
+// Name returns the name that Apple gave for a subject at first consent, or "".
+func (b *Bridge) Name(ctx context.Context, alias, subject string) (string, error) {
+	if alias != appleAlias {
+		return "", nil
+	}
+	account, err := appleAccounts{b.logins.Deps}.read(b.logins.DB.With(ctx), subject)
+	return strings.TrimSpace(account.GivenName + " " + account.FamilyName), err
 }
 
 // Prune deletes what has expired, and moves what stays under the current secret key.

@@ -42,7 +42,10 @@ func TestErasingAnAccountRevokesApplesToken(t *testing.T) {
 	env := h.Shared(t)
 	account := newProviderAccount(t, env, "apple")
 	app, userID := account.register()
-	app.Do(http.MethodDelete, "users/me", nil)
+	account.awaitLink(userID)
+	app.Do(http.MethodPut, "users/me", h.Object{"displayName": "Renamed"}).Want(http.StatusOK)
+	h.Equal(t, "the export has the name from Apple", strings.Contains(app.Get("users/me/export").Get("identities"), account.name), true)
+	app.Do(http.MethodDelete, "users/me", nil).Want(http.StatusOK)
 	h.Equal(t, "the consent during the wait", env.Simulators.Apple.HasConsent(account.subject), true)
 
 	env.Simulators.Apple.FailNextRevoke(account.subject)
@@ -50,5 +53,27 @@ func TestErasingAnAccountRevokesApplesToken(t *testing.T) {
 	h.Must(t, env.Replicas[0].Accounts.ScheduleErasures(t.Context()))
 	env.AwaitRow(t, "users WHERE id = ? AND status = 'DELETED'", userID)
 	h.Equal(t, "the consent after the erasure", env.Simulators.Apple.HasConsent(account.subject), false)
+	h.Equal(t, "the tables that hold the subject", strings.Join(env.Tables(t, account.subject), ","), "")
+}
+
+func TestWithNoProviderTheBridgeIsOffAndStillErases(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	account := newProviderAccount(t, env, "apple")
+	app, userID := account.register()
+	account.awaitLink(userID)
+	app.Do(http.MethodDelete, "users/me", nil).Want(http.StatusOK)
+	app.Get("/bridge/keys").Want(http.StatusOK)
+	env.Replicas[0].Stop()
+
+	unset := map[string]string{}
+	for name := range env.Settings {
+		if strings.HasPrefix(name, "COACHID_APPLE_") || strings.HasPrefix(name, "COACHID_WHATSAPP_") {
+			unset[strings.TrimPrefix(name, "COACHID_")] = ""
+		}
+	}
+	app.On(env.AddReplica(t, unset).URL).Get("/bridge/keys").Refused(http.StatusNotFound, "NOT_FOUND")
+	env.Exec(t, "UPDATE users SET deletion_requested_at = deletion_requested_at - interval '31 days' WHERE id = ?", userID)
+	env.AwaitRow(t, "users WHERE id = ? AND status = 'DELETED'", userID)
 	h.Equal(t, "the tables that hold the subject", strings.Join(env.Tables(t, account.subject), ","), "")
 }
