@@ -58,8 +58,9 @@ func testWrongSettings(t *testing.T, in *installation) {
 		t.Error("the report does not count as failed")
 	}
 	// The public address is only compared and quoted: coachid is looked for at the internal one.
-	in.expect(t, values{"PUBLIC_URL": "http://id.example.com", "INTERNAL_URL": in.base["PUBLIC_URL"], "REALM_OVERLAY": "missing.yaml"},
-		"failed settings: COACHID_PUBLIC_URL is plain HTTP", "failed settings: COACHID_REALM_OVERLAY", "skipped realm plan: settings",
+	in.expect(t, values{"PUBLIC_URL": "http://id.example.com", "INTERNAL_URL": in.base["PUBLIC_URL"], "REALM_OVERLAY": "missing.yaml",
+		"WEBHOOKS": `[{name: a, url: "https://example.com", secrets: [` + strings.Repeat("A", 32) + `], events: [Nothing]}]`},
+		"failed settings: COACHID_WEBHOOKS", "failed settings: COACHID_PUBLIC_URL is plain HTTP", "failed settings: COACHID_REALM_OVERLAY", "skipped realm plan: settings",
 		"failed google: simulator", "failed apple: simulator", "failed telegram: simulator", "failed whatsapp: simulator")
 	in.expect(t, values{"KEYCLOAK_REALM": "doctor-none", "KEYCLOAK_ADMIN_USERNAME": "nobody"},
 		"failed issuer: has no realm", "failed keycloak version: credentials", "skipped events: service account")

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"coachid/service/mail"
+	"coachid/service/outbox"
 	"coachid/service/postgres"
 	"coachid/service/realm"
 )
@@ -25,6 +26,9 @@ func (e *examination) checkSettings(_ context.Context, result *Result) error {
 	}
 	if !settings.RateLimit.Enabled {
 		result.warn("the request limits are off", "Set COACHID_RATE_LIMIT_ENABLED=true, unless a proxy limits requests.")
+	}
+	if err := outbox.CheckTypes(settings.Webhooks); err != nil {
+		result.fail(err.Error(), "Correct the endpoint's events.")
 	}
 	var err error
 	if e.wanted, err = realm.Definition(&settings); err != nil {

@@ -98,11 +98,11 @@ func TestWebhooks(t *testing.T) {
 	admin.Post("admin/jobs/999999/retry", nil).Refused(404, "NOT_FOUND")
 
 	t.Run("a dead endpoint fills only its own workers", func(t *testing.T) {
-		for range 12 {
+		for range 24 {
 			admin.Post("workspaces", h.Object{"name": "More"}).Want(201)
 		}
-		h.Eventually(t, "analytics has them all", func() bool { return len(received("/analytics", "WorkspaceCreated")) == 13 })
-		h.Equal(t, "the dead one is still behind", len(received("/dead", "WorkspaceCreated")) < 13, true)
+		h.Eventually(t, "analytics has them all", func() bool { return len(received("/analytics", "WorkspaceCreated")) == 25 })
+		h.Equal(t, "the dead one is still behind", len(received("/dead", "WorkspaceCreated")) < 25, true)
 	})
 	t.Run("a removed endpoint's deliveries are given up", func(t *testing.T) {
 		env.Exec(t, `INSERT INTO river_job (kind, args, max_attempts, queue, scheduled_at)
