@@ -8,6 +8,7 @@ import (
 	"encoding/pem"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -29,6 +30,23 @@ func TestTypedCode(t *testing.T) {
 			t.Errorf("typedCode(%.20q) found %q", text, code)
 		}
 	}
+}
+
+func FuzzTypedInput(f *testing.F) {
+	for _, seed := range []string{"012 345", "٠١٢٣٤٥ is your code", "070-123 45 67", "+55 11 6123-4567"} {
+		f.Add(seed)
+	}
+	sixDigits := regexp.MustCompile(`^[0-9]{6}$`)
+	f.Fuzz(func(t *testing.T, text string) {
+		if code, found := typedCode(text); found && !sixDigits.MatchString(code) {
+			t.Errorf("%q gives the code %q", text, code)
+		}
+		if phone, err := typedPhone(text, []string{"SE"}); err == nil {
+			if again, err := typedPhone(phone, []string{"*"}); again != phone {
+				t.Errorf("%q gives %q, and that gives %q, %v", text, phone, again, err)
+			}
+		}
+	})
 }
 
 func TestTypedPhone(t *testing.T) {

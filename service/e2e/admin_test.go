@@ -67,6 +67,24 @@ func TestStaffActOnUsers(t *testing.T) {
 	}
 }
 
+func TestARelinkEndsTheSessionsOfTheOldKeycloakUser(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	admin, coach, next := env.NewStaff(t, "ADMIN"), env.NewCoach(t), env.NewPerson(t)
+	admin.Post("admin/users/"+coach.ID+"/relink", h.Object{"keycloakUserId": next.Subject}).Want(200)
+	revokedEverywhere(t, env, coach.App)
+	next.SignIn("coach-web").Get("auth/me").Want(200).Has("user.id", coach.ID)
+}
+
+func TestAWorkspacesFlagsOverrideThoseOfTheSettings(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	admin := env.NewStaff(t, "ADMIN")
+	flagged := admin.On(env.AddReplica(t, map[string]string{"FEATURE_FLAGS": "chat,video,beta=false"}).URL)
+	flagged.Do("PATCH", "admin/workspaces/"+admin.WorkspaceID, h.Object{"featureFlags": h.Object{"video": false}}).Want(200)
+	flagged.Get("auth/me").Has("featureFlags", `{"beta":false,"chat":true,"video":false}`)
+}
+
 func TestMarkupStaysText(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)

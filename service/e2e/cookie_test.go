@@ -96,6 +96,17 @@ func TestBrowsersAsPeopleUseThem(t *testing.T) {
 			}
 			h.Equal(t, "cookies", len(browser.Jar.Cookies(page.URL)), 8)
 		},
+		"an answer from another issuer": func(t *testing.T, browser *h.Browser, coach *h.User) {
+			page := browser.Open(strings.Replace(stopAtCallback(browser, coach.Person), "iss=", "iss=x", 1))
+			h.Equal(t, "refused, and no cookie", page.Status == 401 && browser.Cookie("coachid_session") == "", true)
+		},
+		"a second login": func(t *testing.T, browser *h.Browser, coach *h.User) {
+			browser.Open(kcLogin).Submit(coach.Credentials())
+			first := browser.Frozen()
+			browser.Open(kcLogin)
+			h.Eventually(t, "the first cookie stops working", func() bool { return first.Get("auth/me").Code() == "UNAUTHORIZED" })
+			browser.API().Get("auth/me").Want(200)
+		},
 		"an unknown address": func(_ *testing.T, browser *h.Browser, _ *h.User) {
 			browser.Open("/nowhere").Shows("Go to the start page")
 		},
@@ -205,6 +216,20 @@ func TestAKeycloakWithoutItsDatabaseIsNotFedEveryRefreshToken(t *testing.T) {
 	h.Equal(t, "tokens offered", offered.Load(), 1)
 	env.Wire.Play(nil)
 	second.Post("auth/refresh", nil).Want(200)
+}
+
+func TestALoginDoesNotLoopOnAnEndedSessionThatKeycloakStillHolds(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	coach := env.NewCoach(t)
+	browser := coach.Browser()
+	env.Wire.Cut("/admin/")
+	browser.API().Post("auth/logout", nil).Want(200)
+	page := browser.Open("/sessions")
+	h.Equal(t, "asked for the password", page.HasField("password"), true)
+	env.Wire.Play(nil)
+	awaitKeycloakSessions(t, env, coach.Subject, "1")
+	browser.Open("/sessions").Submit(coach.Credentials()).Shows("Sign out everywhere")
 }
 
 func TestAFailedLogoutClearsTheCookieUnlessItWasForOtherSessions(t *testing.T) {

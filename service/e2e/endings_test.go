@@ -209,6 +209,15 @@ func TestBackChannelLogoutNeedsNoPollAndTakesOnlyLogoutTokens(t *testing.T) {
 	h.Eventually(t, "health recovers", func() bool { return form.Get("/health").Get("status") == "UP" })
 }
 
+func TestASessionThatKeycloakNoLongerHasIsNotListed(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	coach := env.NewCoach(t)
+	expired := coach.SignIn("coach-mobile").Get("auth/me").Get("session.id")
+	env.Exec(t, "UPDATE app_sessions SET keycloak_session_id = ? WHERE id = ?", h.Unique("expired"), expired)
+	h.Eventually(t, "one is listed", func() bool { return coach.Get("auth/sessions").Want(200).Get("items.#") == "1" })
+}
+
 func TestDeadSessionsArePrunedButStayEnded(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)

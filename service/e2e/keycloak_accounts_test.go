@@ -126,6 +126,11 @@ func TestKeycloakLocksOutAfterFiveWrongPasswords(t *testing.T) {
 	}
 }
 
+func TestKeycloakLifetimes(t *testing.T) {
+	t.Parallel()
+	h.Shared(t).Admin(t, http.MethodGet, "", nil).Has("accessTokenLifespan", "300", "ssoSessionIdleTimeout", "604800", "ssoSessionMaxLifespan", "2592000")
+}
+
 func TestKeycloakSixthSessionEndsTheOldest(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)
@@ -169,6 +174,7 @@ func TestKeycloakChangedEmailWaitsForItsLink(t *testing.T) {
 	user().Has("email", coach.Email)
 	browser.Open(link)
 	user().Has("email", next, "emailVerified", "true")
+	env.AwaitRow(t, "users WHERE id = ? AND email = ?", coach.ID, next)
 }
 
 func TestKeycloakSignUpCannotSetAPhone(t *testing.T) {

@@ -38,6 +38,27 @@ func TestThePollLosesNothingInABurstOrOverARestart(t *testing.T) {
 	h.Equal(t, "audited endings", env.Count(t, "auth_audit_events WHERE type = 'SESSION_REVOKED'"), 1)
 }
 
+func TestThePollWaitsWhileAnotherReplicaHasItsTurn(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	h.Must(t, env.DB.Tx(t.Context(), func(turn *postgres.Tx) error {
+		h.Must(t, turn.Lock("event poll"))
+		h.Eventually(t, "the poll falls behind", func() bool { return env.Anonymous(t).Get("/health").Get("components.events.status") == "DEGRADED" })
+		return nil
+	}))
+	env.AwaitPoll(t)
+}
+
+func TestAnEmailThatAnotherAccountHoldsIsNotFollowed(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	gone, coach := env.NewCoach(t), env.NewCoach(t)
+	env.Admin(t, http.MethodDelete, "/users/"+gone.Subject, nil)
+	env.Admin(t, http.MethodPut, "/users/"+coach.Subject, h.Object{"email": gone.Email, "emailVerified": true})
+	env.AwaitRow(t, "auth_audit_events WHERE user_id = ? AND type = 'CONTACT_CONFLICT'", coach.ID)
+	coach.Get("auth/me").Has("user.email", coach.Email)
+}
+
 func TestThePollRepairsRolesAndFollowsTheUser(t *testing.T) {
 	t.Parallel()
 	env := h.Shared(t)

@@ -106,7 +106,33 @@ func TestAReleasedNumbersNextHolderGetsANewAccount(t *testing.T) {
 	env.AwaitRow(t, "users WHERE id = ? AND email = ?", formerID, email)
 
 	admin.Post("admin/users/"+formerID+"/release-phone", h.Object{}).Want(http.StatusOK)
+	revokedEverywhere(t, env, former)
 	next, nextID := account.register()
 	h.Equal(t, "the next holder got the former account", nextID == formerID, false)
 	next.Get("auth/me").Has("user.phone", account.phone, "user.email", "")
+}
+
+func TestAnInvitationByPhoneIsAcceptedWithThatNumber(t *testing.T) {
+	eachProvider(t, []string{"telegram", "whatsapp"}, func(t *testing.T, account providerAccount) {
+		owner := account.env.NewCoach(t)
+		token := owner.Post("workspaces/"+owner.WorkspaceID+"/invitations", h.Object{"phone": account.phone, "role": "MEMBER"}).Get("token")
+		account.app().Post("invitations/accept", h.Profile(h.Object{"token": token})).Want(http.StatusCreated).Has("workspace.id", owner.WorkspaceID, "user.phone", account.phone)
+	})
+}
+
+func TestALoginWithANewProviderIsAssessedWithoutAHeartbeat(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	coach, account := env.NewCoach(t), newProviderAccount(t, env, "google")
+	assess := func(app *h.App) {
+		session := app.Get("auth/me").Want(http.StatusOK).Get("session.id")
+		env.Exec(t, "UPDATE river_job SET scheduled_at = now() WHERE state = 'scheduled' AND args ->> 'sessionId' = ?", session)
+		env.AwaitRow(t, "app_sessions WHERE id = ? AND assessed_at IS NOT NULL", session)
+	}
+	assess(coach.App)
+	env.Admin(t, http.MethodPost, "/users/"+coach.Subject+"/federated-identity/google", h.Object{"userId": account.subject, "userName": account.subject})
+	assess(account.app())
+	h.Equal(t, "findings", env.Count(t, `auth_audit_events WHERE user_id = ? AND metadata -> 'findings' = '["new_provider"]'`, coach.ID), 1)
+	env.AwaitMessage(t, coach.Email, "/sessions")
+	env.AwaitRow(t, "auth_identities WHERE user_id = ? AND last_login_at IS NOT NULL HAVING count(*) = 2", coach.ID)
 }

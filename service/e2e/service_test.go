@@ -208,6 +208,17 @@ func TestPasswordResetAnswersAlikeForEveryAddress(t *testing.T) {
 	env.Anonymous(t).Post("auth/password-reset", h.Object{"email": "nobody"}).Refused(400, "INVALID_REQUEST")
 }
 
+func TestAMailboxGetsFiveResetLinksAtMost(t *testing.T) {
+	t.Parallel()
+	env := h.New(t, h.Options{})
+	email := env.NewPerson(t).Email
+	for range 7 {
+		env.Anonymous(t).Post("auth/password-reset", h.Object{"email": email}).Want(202)
+	}
+	env.AwaitJobs(t)
+	h.Equal(t, "messages", len(env.MessagesTo(email, "")), 5)
+}
+
 func TestAJobThatKeycloakKeepsFailingBacksOffAndShows(t *testing.T) {
 	t.Parallel()
 	env := h.New(t, h.Options{})

@@ -185,6 +185,7 @@ func TestInvitations(t *testing.T) {
 	h.Equal(t, "parallel uses", fmt.Sprint(statusesOf(6, func(i int) h.Reply { return register(app.On(env.Replicas[i%2].URL), token) })), "map[201:1 404:5]")
 	app.Get("auth/me").Want(200).Has("roles", `["CLIENT"]`, "coachProfile", "", "workspace.id", owner.WorkspaceID, "workspace.role", "CLIENT")
 	person.AwaitRoles("CLIENT")
+	h.Equal(t, "events", env.Count(t, "outbox_events e JOIN users u ON u.id = e.user_id WHERE email = ? AND type = 'ClientRegistered'", person.Email), 1)
 
 	t.Run("a client who also coaches gets the right workspace in each app", func(t *testing.T) {
 		coachApp := person.SignIn("coach-mobile")
@@ -211,6 +212,20 @@ func TestInvitations(t *testing.T) {
 		})
 		h.Equal(t, "five more after six", fmt.Sprint(statuses), "map[201:2 429:3]")
 	})
+}
+
+func TestAnArchivedWorkspaceOrASuspendedOwnersTakesNoOneIn(t *testing.T) {
+	t.Parallel()
+	env := h.Shared(t)
+	owner, invited := env.NewCoach(t), env.NewCoach(t)
+	acceptance, workspace := h.Object{"token": owner.NewMember("ADMIN").Invite(invited.Email, "MEMBER")}, "workspaces/"+owner.WorkspaceID
+	owner.Post(workspace+"/archive", nil).Want(200)
+	invited.Post("invitations/accept", acceptance).Refused(409, "CONFLICT")
+	owner.Post(workspace+"/unarchive", nil).Want(200)
+	env.Exec(t, "UPDATE users SET status = 'SUSPENDED' WHERE id = ?", owner.ID)
+	invited.Post("invitations/accept", acceptance).Refused(409, "CONFLICT")
+	env.Exec(t, "UPDATE users SET status = 'ACTIVE' WHERE id = ?", owner.ID)
+	invited.Post("invitations/accept", acceptance).Want(201)
 }
 
 func TestAUserWhoJoinsAsAClientGivesTheirTermsAndDevice(t *testing.T) {
