@@ -117,16 +117,16 @@ func (s *Service) sendPasswordReset(ctx context.Context, job passwordReset) erro
 		return err
 	}
 	remote, err := s.Keycloak.UserByEmail(ctx, string(email))
-	if err != nil || remote == nil || s.resetMails.Wait(remote.ID) > 0 {
+	if err != nil || remote == nil || s.resetMails.Take(remote.ID) > 0 {
 		return err
 	}
 	err = s.Keycloak.SendPasswordReset(ctx, remote.ID, resetLinkLife)
 	if keycloak.StatusOf(err) == http.StatusBadRequest && !remote.Enabled {
 		return nil
 	} else if err != nil {
+		s.resetMails.Undo(remote.ID)
 		return err
 	}
-	s.resetMails.Take(remote.ID)
 	userID, err := s.UserOf(s.DB.With(ctx), remote.ID)
 	entry := audit.Entry{Type: audit.PasswordResetRequested, UserID: userID, Metadata: audit.Metadata{KeycloakUserID: remote.ID}}
 	if err != nil || !s.Audit.Admit(ctx, entry) {

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	h "coachid/service/devstack/harness"
@@ -212,9 +213,15 @@ func TestAMailboxGetsFiveResetLinksAtMost(t *testing.T) {
 	t.Parallel()
 	env := h.New(t, h.Options{})
 	email := env.NewPerson(t).Email
-	for range 7 {
-		env.Anonymous(t).Post("auth/password-reset", h.Object{"email": email}).Want(202)
-	}
+	var failures atomic.Int32
+	env.Wire.Play(func(w http.ResponseWriter, r *http.Request) bool {
+		fails := strings.HasSuffix(r.URL.Path, "/execute-actions-email") && failures.Add(1) <= 3
+		if fails {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
+		return fails
+	})
+	inParallel(9, func(int) { env.Anonymous(t).Post("auth/password-reset", h.Object{"email": email}).Want(202) })
 	env.AwaitJobs(t)
 	h.Equal(t, "messages", len(env.MessagesTo(email, "")), 5)
 }

@@ -37,6 +37,16 @@ func (w *Window) Take(key string) time.Duration { return w.count(key, 1) }
 // Wait is Take without counting.
 func (w *Window) Wait(key string) time.Duration { return w.count(key, 0) }
 
+// Undo takes back an event that was counted and then did not happen.
+func (w *Window) Undo(key string) {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	if current := w.tallies[key]; current.count > 0 {
+		current.count--
+		w.tallies[key] = current
+	}
+}
+
 func (w *Window) count(key string, events int) time.Duration {
 	if w == nil {
 		return 0
