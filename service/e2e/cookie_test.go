@@ -225,10 +225,9 @@ func TestALoginDoesNotLoopOnAnEndedSessionThatKeycloakStillHolds(t *testing.T) {
 	browser := coach.Browser()
 	env.Wire.Cut("/admin/")
 	browser.API().Post("auth/logout", nil).Want(200)
-	page := browser.Open("/sessions")
-	h.Equal(t, "asked for the password", page.HasField("password"), true)
+	env.Exec(t, "DELETE FROM river_job WHERE kind = 'end_keycloak_sessions'")
+	h.Equal(t, "sessions in Keycloak", env.KeycloakSessions(t, coach.Subject).Get("#"), "2")
 	env.Wire.Play(nil)
-	awaitKeycloakSessions(t, env, coach.Subject, "1")
 	browser.Open("/sessions").Submit(coach.Credentials()).Shows("Sign out everywhere")
 }
 
