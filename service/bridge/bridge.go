@@ -65,6 +65,9 @@ func New(_ context.Context, deps Deps) (*Bridge, error) {
 		}
 		starts[whatsAppAlias] = func(l *login) string { return l.Path(phonePath) }
 	}
+	if len(starts) == 0 {
+		return bridge, nil
+	}
 	serveOpenID(mux, bridge.logins, starts)
 	mux.Handle("POST /bridge/cancel", bridge.logins.step(bridge.logins.cancel, appleAlias, whatsAppAlias))
 	return bridge, nil
