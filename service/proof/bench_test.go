@@ -16,11 +16,13 @@ import (
 
 	"coachid/service/devstack"
 	h "coachid/service/devstack/harness"
+	"coachid/service/postgres"
 )
 
 const (
 	storedUsers, manyUsers = 100_000, 1_000_000
 	tokenCount             = 1000
+	userinfo               = "/protocol/openid-connect/userinfo"
 	roundLength            = "10s"
 )
 
@@ -45,6 +47,9 @@ type bench struct {
 	dir     string
 }
 
+// target is an address under load.
+type target struct{ name, base, path string }
+
 type figures struct{ rate, p99 float64 }
 
 // BenchmarkPeers prints every figure of docs/performance.md.
@@ -58,19 +63,21 @@ func BenchmarkPeers(outer *testing.B) {
 		storeUsers(b, b.env, 1, storedUsers)
 	})
 	b.step("Signing in 1,000 of them", b.signIn)
-	targets := [][2]string{
-		{"coachid /auth/check", b.env.URL + "/api/v1/auth/check"}, {"oauth2-proxy /oauth2/auth", b.startPeer() + "/oauth2/auth"},
-		{"coachid /auth/me", b.env.URL + "/api/v1/auth/me"}, {"Keycloak userinfo", b.env.Config.Keycloak.Issuer() + "/protocol/openid-connect/userinfo"},
-	}
-	before := b.compare(targets, "100,000 users")
-	fmt.Printf("check is %.1f times oauth2-proxy; me is %.1f times userinfo\n", before[0].rate/before[1].rate, before[2].rate/before[3].rate)
 	b.timeEndings()
 	b.timeSweeps()
 
+	// Both sizes are measured in the same rounds, as a machine's speed can drift within minutes.
+	smaller := b.startOnACopy()
 	b.step("Storing 900,000 more", func() { storeUsers(b, b.env, storedUsers+1, manyUsers) })
-	after := b.compare(targets, "1,000,000 users")
-	fmt.Printf("check is at %.0f%% of its rate, me at %.0f%%; the peers, which store no more, at %.0f%% and %.0f%%\n",
-		100*after[0].rate/before[0].rate, 100*after[2].rate/before[2].rate, 100*after[1].rate/before[1].rate, 100*after[3].rate/before[3].rate)
+	const check, me = "/api/v1/auth/check", "/api/v1/auth/me"
+	rates := b.compare(smaller, []target{
+		{"check, 100,000 users", smaller.url, check}, {"check, 1,000,000 users", b.env.URL, check}, {"oauth2-proxy", b.startPeer(), "/oauth2/auth"},
+		{"me, 100,000 users", smaller.url, me}, {"me, 1,000,000 users", b.env.URL, me}, {"Keycloak userinfo", b.env.Config.Keycloak.Issuer(), userinfo},
+	})
+	for i, name := range []string{"check", "me"} {
+		few, many, peer := rates[3*i], rates[3*i+1], rates[3*i+2]
+		fmt.Printf("%s is %.1f times its peer; with a million users %.1f times, and %.0f%% of its own rate\n", name, few/peer, many/peer, 100*many/few)
+	}
 	b.timeAdminLists()
 }
 
@@ -98,6 +105,21 @@ func (b *bench) signIn() {
 	h.Must(b, os.WriteFile(b.dir+"/rotation.lua", []byte(rotation), 0o600))
 }
 
+// startOnACopy starts a second coachid on a copy of the database as it is now.
+func (b *bench) startOnACopy() *replica {
+	b.coachid.Stop()
+	server, err := postgres.Open(b.Context(), b.env.Stack.DatabaseURL("postgres"), 1)
+	h.Must(b, err)
+	defer server.Close()
+	name := b.env.Config.Keycloak.Realm
+	h.Must(b, server.With(b.Context()).Exec("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = ?", name).Error)
+	h.Must(b, server.With(b.Context()).Exec("CREATE DATABASE smaller TEMPLATE "+name).Error)
+	b.coachid.start(b)
+	onTheCopy := *b.env
+	onTheCopy.Settings = b.env.With(map[string]string{"DATABASE_URL": b.env.Stack.DatabaseURL("smaller")})
+	return startReplica(b, &onTheCopy, root+"/bin/coachid", false)
+}
+
 func (b *bench) startPeer() string {
 	url := freeURL(b)
 	peer, err := devstack.Command{LogFile: b.dir + "/peer.log", Args: []string{
@@ -121,55 +143,57 @@ func (b *bench) wrk(url, length string) (measured figures) {
 	return measured
 }
 
-// compare warms each target, then takes turns for three rounds, and returns the medians.
-func (b *bench) compare(targets [][2]string, title string) (medians []figures) {
+// compare warms each target, then takes turns for three rounds, and returns the median rates.
+func (b *bench) compare(smaller *replica, targets []target) (medians []float64) {
 	for _, target := range targets {
-		b.wrk(target[1], map[bool]string{true: "60s", false: "10s"}[strings.Contains(target[0], "Keycloak")])
+		b.wrk(target.base+target.path, map[bool]string{true: "60s", false: "10s"}[target.path == userinfo])
 	}
 	rates, tails := make([][]float64, len(targets)), make([][]float64, len(targets))
 	memory := b.peakMemory(func() {
 		for range 3 {
 			for i, target := range targets {
-				measured := b.round(target[1])
+				measured := b.round(target)
 				rates[i], tails[i] = append(rates[i], measured.rate), append(tails[i], measured.p99)
 			}
 		}
-	})
-	fmt.Printf("\n%s; coachid's memory peaked at %.0f MB\n", title, memory)
+	}, b.coachid, smaller)
+	fmt.Printf("\nA replica's memory peaked at %.0f MB\n", memory)
 	for i, target := range targets {
-		medians = append(medians, figures{slices.Sorted(slices.Values(rates[i]))[1], slices.Sorted(slices.Values(tails[i]))[1]})
-		fmt.Printf("  %-26s %6.0f a second, p99 %5.1f ms   rounds %.0f\n", target[0], medians[i].rate, medians[i].p99, rates[i])
+		medians = append(medians, slices.Sorted(slices.Values(rates[i]))[1])
+		fmt.Printf("  %-26s %6.0f a second, p99 %5.1f ms   rounds %.0f\n", target.name, medians[i], slices.Sorted(slices.Values(tails[i]))[1], rates[i])
 	}
 	return medians
 }
 
 // round measures once. Under coachid's load it also ends a session, whose very next request must fail.
-func (b *bench) round(url string) figures {
+func (b *bench) round(target target) figures {
 	var probe sync.WaitGroup
 	defer probe.Wait()
-	if path, ours := strings.CutPrefix(url, b.env.URL); ours {
-		app := b.admin.SignIn("coach-web")
+	if strings.HasPrefix(target.path, "/api/") {
+		app := b.admin.SignIn("coach-web").On(target.base)
 		probe.Go(func() {
 			pause(b.Context(), 3*time.Second)
-			h.Equal(b, "before the logout", app.Get(path).Status/100, 2)
+			h.Equal(b, "before the logout", app.Get(target.path).Status/100, 2)
 			app.Post("auth/logout", nil)
-			app.Get(path).Refused(401, "SESSION_REVOKED")
+			app.Get(target.path).Refused(401, "SESSION_REVOKED")
 		})
 	}
-	return b.wrk(url, roundLength)
+	return b.wrk(target.base+target.path, roundLength)
 }
 
 var residentMemory = regexp.MustCompile(`(?m)^process_resident_memory_bytes (\S+)`)
 
-// peakMemory samples coachid's resident memory during work, in megabytes.
-func (b *bench) peakMemory(work func()) (peak float64) {
+// peakMemory samples the replicas' resident memory during work, and returns the most that one held, in megabytes.
+func (b *bench) peakMemory(work func(), replicas ...*replica) (peak float64) {
 	ctx, stop := context.WithCancel(b.Context())
 	var sampler sync.WaitGroup
 	sampler.Go(func() {
 		for pause(ctx, 500*time.Millisecond) {
-			if found := residentMemory.FindStringSubmatch(b.env.Anonymous(b).On(b.coachid.metricsURL).Get("/metrics").Body); found != nil {
-				bytes, _ := strconv.ParseFloat(found[1], 64)
-				peak = max(peak, bytes/1e6)
+			for _, replica := range replicas {
+				if found := residentMemory.FindStringSubmatch(b.env.Anonymous(b).On(replica.metricsURL).Get("/metrics").Body); found != nil {
+					bytes, _ := strconv.ParseFloat(found[1], 64)
+					peak = max(peak, bytes/1e6)
+				}
 			}
 		}
 	})

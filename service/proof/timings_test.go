@@ -47,7 +47,7 @@ func (b *bench) timeSweeps() {
 		sweep = timed(func() {
 			b.admin.Post("admin/reconciliations", nil).Want(201).Has("outcome", "COMPLETED", "added", "500", "removed", "500")
 		})
-	})
+	}, b.coachid)
 	fmt.Printf("One listing takes %.1f s. A sweep with 1,000 drifted takes %.1f s, %.2f times that, in %.0f MB\n", listing.Seconds(), sweep.Seconds(), sweep.Seconds()/listing.Seconds(), memory)
 
 	const stretch = 10_000
