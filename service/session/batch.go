@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"time"
 )
@@ -68,6 +69,8 @@ func (b *batcher[Request]) drain(ctx context.Context) {
 		current.err = b.run(limited, current.requests)
 		cancel()
 		close(current.done)
+		// Letting the answered requests finish first makes the next batch larger, and so the queries fewer.
+		runtime.Gosched()
 	}
 }
 
