@@ -131,6 +131,7 @@ func TestALoginWithANewProviderIsAssessedWithoutAHeartbeat(t *testing.T) {
 	}
 	assess(coach.App)
 	env.Admin(t, http.MethodPost, "/users/"+coach.Subject+"/federated-identity/google", h.Object{"userId": account.subject, "userName": account.subject})
+	account.awaitLink(coach.ID)
 	assess(account.app())
 	h.Equal(t, "findings", env.Count(t, `auth_audit_events WHERE user_id = ? AND metadata -> 'findings' = '["new_provider"]'`, coach.ID), 1)
 	env.AwaitMessage(t, coach.Email, "/sessions")
